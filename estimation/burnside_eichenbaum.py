@@ -8,7 +8,6 @@ us_panel.csv, or one with levels named as in hoarding/data.py.
 """
 
 import argparse
-import sys
 from types import SimpleNamespace
 
 import numpy as np
@@ -17,6 +16,7 @@ from hoarding import figures, forecastable
 from hoarding.data import read, with_ratios
 from hoarding.estimator import SHARED, estimator, recovered
 from hoarding.experiment import TESTED, experiment
+from publishing import publish
 
 import rbcjax as rbc
 
@@ -205,15 +205,13 @@ def main(argv=None):
         options.monte_carlo < 2 or options.length < 40 or options.seed < 0
     ):
         parser.error("give at least 2 samples, a length of at least 40, and a seed that is not negative")
-    try:
+
+    def make_report():
         if options.monte_carlo:
-            report = monte_carlo(options.monte_carlo, options.length, options.bandwidth, options.seed)
-        else:
-            report = replicate([*options.files, *options.data], options.sample, options.bandwidth)
-        print(report)
-        print(f"\nSaved {report.save(options.out)}")
-    except rbc.RbcjaxError as error:
-        sys.exit(f"error: {error}")
+            return monte_carlo(options.monte_carlo, options.length, options.bandwidth, options.seed)
+        return replicate([*options.files, *options.data], options.sample, options.bandwidth)
+
+    publish(make_report, options.out)
 
 
 if __name__ == "__main__":

@@ -6,10 +6,10 @@ FILE holds the level of real GDP. The paper's numbers come from its 1997Q2 vinta
 """
 
 import argparse
-import sys
 
 import numpy as np
 import pandas as pd
+from publishing import publish
 
 import rbcjax as rbc
 
@@ -155,12 +155,7 @@ def main(argv=None):
     parser.add_argument("--out", metavar="DIR", default="results/christiano_vigfusson")
     options = parser.parse_args(argv)
     path = options.file or options.data
-    try:
-        report = replicate(read_growth(path, options.column, options.sample), path is None)
-        print(report)
-        print(f"\nSaved {report.save(options.out)}")
-    except rbc.RbcjaxError as error:
-        sys.exit(f"error: {error}")
+    publish(lambda: replicate(read_growth(path, options.column, options.sample), path is None), options.out)
 
 
 if __name__ == "__main__":

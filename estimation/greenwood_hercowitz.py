@@ -4,11 +4,11 @@ python estimation/greenwood_hercowitz.py [--samples N] [--out DIR]
 """
 
 import argparse
-import sys
 
 import jax
 import numpy as np
 import pandas as pd
+from publishing import publish
 
 import rbcjax as rbc
 
@@ -142,12 +142,7 @@ def main(argv=None):
     parser.add_argument("--samples", type=int, default=5000, metavar="N", help="default: 5000")
     parser.add_argument("--out", metavar="DIR", default="results/greenwood_hercowitz")
     options = parser.parse_args(argv)
-    try:
-        report = replicate(options.samples)
-        print(report)
-        print(f"\nSaved {report.save(options.out)}")
-    except rbc.RbcjaxError as error:
-        sys.exit(f"error: {error}")
+    publish(lambda: replicate(options.samples), options.out)
 
 
 if __name__ == "__main__":

@@ -4,11 +4,11 @@ python estimation/kydland_prescott.py [--parts tables variants grid estimate] [-
 """
 
 import argparse
-import sys
 
 import jax
 import numpy as np
 import pandas as pd
+from publishing import publish
 
 import rbcjax as rbc
 
@@ -230,12 +230,7 @@ def main(argv=None):
     parser.add_argument("--samples", type=int, default=2000, metavar="N", help="default: 2000")
     parser.add_argument("--out", metavar="DIR", default="results/kydland_prescott")
     options = parser.parse_args(argv)
-    try:
-        report = replicate(options.parts, options.samples)
-        print(report)
-        print(f"\nSaved {report.save(options.out)}")
-    except rbc.RbcjaxError as error:
-        sys.exit(f"error: {error}")
+    publish(lambda: replicate(options.parts, options.samples), options.out)
 
 
 if __name__ == "__main__":

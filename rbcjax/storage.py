@@ -1,4 +1,4 @@
-"""Writes a folder of results so that a failure leaves the earlier files whole."""
+"""Files on disk: reads that are bounded, and writes whose failure leaves the earlier files whole."""
 
 import os
 import tempfile
@@ -9,6 +9,18 @@ from rbcjax.errors import RbcjaxError
 
 RESULT_FILE = "result.json"
 STAGING = ".writing-"
+
+
+def cache_folder() -> Path:
+    return Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "rbcjax")
+
+
+def read_at_most(path: Path, count: int, error_type: type[RbcjaxError]) -> bytes:
+    try:
+        with path.open("rb") as file:
+            return file.read(count)
+    except OSError as error:
+        raise error_type(f"Cannot read {path}: {error.strerror}.", "Check the path.") from None
 
 
 def refusal(folder: Path, error: OSError) -> RbcjaxError:

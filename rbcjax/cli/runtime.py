@@ -3,13 +3,9 @@
 import atexit
 import gc
 import os
-from pathlib import Path
 
 from rbcjax.errors import RbcjaxError
-
-
-def cache_folder() -> Path:
-    return Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "rbcjax")
+from rbcjax.storage import cache_folder
 
 
 def choose_device(device: str | None) -> None:

@@ -7,7 +7,6 @@ import json
 import math
 import os
 import re
-import tempfile
 import time
 import urllib.error
 import urllib.parse
@@ -24,7 +23,8 @@ from rbcjax.data.date_cells import read_dates
 from rbcjax.data.dates import periods_per_year, require_distinct
 from rbcjax.data.files import LARGEST_FILE
 from rbcjax.data.reading import Reading
-from rbcjax.errors import DataError, listing
+from rbcjax.errors import DataError, RbcjaxError, listing
+from rbcjax.storage import cache_folder, write_all
 
 PREFIX = "fred:"
 _ADDRESS = "https://api.stlouisfed.org/fred"
@@ -155,19 +155,15 @@ def _download(address: str, series: str, vintage: date | None) -> Observations:
 
 
 def _cache_file(address: str, series: str, vintage: date | None) -> Path:
-    root = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "rbcjax", "fred")
     server = hashlib.sha256(address.encode()).hexdigest()[:8]
-    return root / f"{series}-{vintage or 'latest'}-{server}.json"
+    return cache_folder() / "fred" / f"{series}-{vintage or 'latest'}-{server}.json"
 
 
 def _store(path: Path, observations: Observations) -> None:
     """A cache that cannot be written costs only time."""
-    with contextlib.suppress(OSError):
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(dir=path.parent, prefix=".writing-") as staging:
-            staged = Path(staging, path.name)
-            staged.write_text(json.dumps({"fetched": time.time(), "observations": observations}))
-            staged.replace(path)
+    record = json.dumps({"fetched": time.time(), "observations": observations})
+    with contextlib.suppress(RbcjaxError):
+        write_all(path.parent, {path.name: record.encode()})
 
 
 def _observations(series: str, vintage: date | None, reading: Reading) -> tuple[Observations, date]:

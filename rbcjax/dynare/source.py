@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from rbcjax.dynare.limits import MOST_CHARACTERS
 from rbcjax.errors import ModelError
+from rbcjax.storage import read_at_most
 
 _CONTEXT = 70
 
@@ -37,11 +38,7 @@ class Place:
 
 
 def read_lines(path: Path) -> list[Line]:
-    try:
-        with path.open("rb") as file:
-            raw = file.read(MOST_CHARACTERS + 1)
-    except OSError as error:
-        raise ModelError(f"Cannot read {path}: {error.strerror}.", "Check the path.") from None
+    raw = read_at_most(path, MOST_CHARACTERS + 1, ModelError)
     if len(raw) > MOST_CHARACTERS:
         raise ModelError(f"{path} is too large.", f"The limit is {MOST_CHARACTERS:,} bytes.")
     if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):

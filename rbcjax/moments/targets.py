@@ -8,6 +8,7 @@ import pandas as pd
 
 from rbcjax.errors import DataError, RbcjaxError
 from rbcjax.moments.statistics import Statistic
+from rbcjax.storage import read_at_most
 
 MOST_BYTES = 2**20
 _REMEDY = "Write a line for each moment, as in: response(output, eta, 0), 0.008, 0.001"
@@ -16,11 +17,7 @@ _LINE = re.compile(r'\s*"?([^()"]*\([^()]*\)(?:\s*@[^\s,;"]+)?)"?\s*([,;\s])(.*)
 
 def read_targets(path: Path) -> pd.DataFrame:
     """Lines of a moment, its `value` and optionally its `std_error`, under an optional header."""
-    try:
-        with path.open("rb") as file:
-            raw = file.read(MOST_BYTES + 1)
-    except OSError as error:
-        raise DataError(f"Cannot read {path}: {error.strerror}.", "Check the path.") from None
+    raw = read_at_most(path, MOST_BYTES + 1, DataError)
     if len(raw) > MOST_BYTES:
         raise DataError(f"{path} is over {MOST_BYTES:,} bytes.", _REMEDY)
     text = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig", "replace")
