@@ -22,6 +22,7 @@ from rbcjax.compilation import outermost_jit
 from rbcjax.display.progress import silent
 from rbcjax.inference import sampling
 from rbcjax.inference.batches import Batch, evaluate_many
+from rbcjax.inference.laplace import peak_mixture
 from rbcjax.inference.nuts import BLOCK, Chains
 from rbcjax.inference.posterior import summarise
 from rbcjax.inference.prior import JointPrior
@@ -146,18 +147,18 @@ def effective_draws(options):
     path, case = MODELS / "rbc.mod", "RBC, NUTS, an effective draw"
     model = rbc.load_model(path)
     kalman = rbc.Kalman(model, rbc.solve(model).simulate(168)[["y"]])
-    run = sampling._Run(kalman, JointPrior(kalman.model, None, None, None, None), seed=0, progress=False)
+    prior, rng = JointPrior(kalman.model, None, None, None, None), np.random.default_rng(0)
     start = time.perf_counter()
-    peaks = sampling._laplace(run, np.empty((0, 0)))[0]
-    chains = Chains(kalman, run.prior, peaks, 0.9, sampling.TREE_DEPTH, run.rng)
-    shape = peaks.factors[0] @ peaks.factors[0].T
-    chains.restart(peaks.draw(run.rng, 4), shape, 400)
+    peaks = peak_mixture(kalman, prior, seed=0, progress=False)[0]
+    chains = Chains(kalman, prior, peaks, 0.9, sampling.TREE_DEPTH, rng)
+    shape = peaks.covariance(0)
+    chains.restart(peaks.draw(rng, 4), shape, 400)
     chains.run(BLOCK, silent)
     middle = time.perf_counter()
-    chains.restart(peaks.draw(run.rng, 4), shape, 400)
+    chains.restart(peaks.draw(rng, 4), shape, 400)
     chains.run(400, silent)
     points = chains.run(1000, silent).points
-    taken, summary = time.perf_counter() - middle, summarise(run.named(points))
+    taken, summary = time.perf_counter() - middle, summarise(prior.named(points))
     yield Row(case, "rbcjax", taken / summary["ess"].min(), middle - start)
     if options.geconpy:
         space = kalman.model.parameters

@@ -1,5 +1,6 @@
 """A mixture of Student t distributions: the proposal that carries samplers between peaks."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,11 +22,26 @@ class Mixture(NamedTuple):
         factors = np.linalg.cholesky(covariances)
         return cls(np.log(weights / weights.sum()), means, factors, np.linalg.inv(factors))
 
+    def covariance(self, component: int) -> np.ndarray:
+        """Of the normal steps; draws have heavier tails."""
+        return np.asarray(self.factors[component] @ self.factors[component].T)
+
+    def widened(self, factor: float) -> "Mixture":
+        return self._replace(factors=self.factors * factor, whiteners=self.whiteners / factor)
+
+    def joined(self, other: "Mixture", share: float) -> "Mixture":
+        """`share` of the draws come from `other`."""
+        ours = self._replace(log_weights=self.log_weights + math.log1p(-share))
+        theirs = other._replace(log_weights=other.log_weights + math.log(share))
+        return Mixture(*map(np.concatenate, zip(ours, theirs, strict=True)))
+
     def by_component(self, points: Any) -> Any:
-        """Log densities up to one constant, with axes (component, point). Takes NumPy or JAX arrays."""
+        """Log densities times weights, with axes (component, point). Takes NumPy or JAX arrays."""
         xp, dimension = points.__array_namespace__(), points.shape[1]
         whitened = (points[None] - self.means[:, None]) @ self.whiteners.mT
         heights = self.log_weights + xp.sum(xp.log(xp.linalg.diagonal(self.whiteners)), axis=1)
+        heights += math.lgamma((DEGREES + dimension) / 2) - math.lgamma(DEGREES / 2)
+        heights -= dimension / 2 * math.log(DEGREES * math.pi)
         return heights[:, None] - (DEGREES + dimension) / 2 * xp.log1p(xp.sum(whitened**2, axis=2) / DEGREES)
 
     def log_density(self, points: Any) -> Any:

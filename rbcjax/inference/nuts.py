@@ -178,7 +178,7 @@ class Chains:
         return jax.tree.map(lambda *parts: np.stack(parts), *chains)
 
     def divergence_causes(self, draws: Draws) -> dict[str, float]:
-        """Each cause's share, from running divergent trajectories again both ways from their start."""
+        """How many had each cause, from running divergent trajectories again both ways from their start."""
         chosen = tuple(index[:_MOST_REPLAYED] for index in np.nonzero(draws.diverging))
         count = len(chosen[0])
         if not count:
@@ -201,4 +201,5 @@ class Chains:
                     causes[j % count] = causes[j % count] or cause
                 if all(causes):
                     break
-        return {cause: n / count for cause, n in Counter(c or CURVATURE for c in causes).items()}
+        each = draws.diverging.sum() / count
+        return {cause: float(n * each) for cause, n in Counter(c or CURVATURE for c in causes).items()}

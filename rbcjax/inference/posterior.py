@@ -59,7 +59,7 @@ class Posterior:
     # Each cause's share of the divergences.
     divergence_causes: dict[str, float]
     log_marginal_likelihood: float
-    # 'smc' or 'laplace'; the error is that of the Monte Carlo.
+    # 'bridge', 'smc' or 'laplace'; the error is that of the Monte Carlo.
     marginal_likelihood_method: str
     marginal_likelihood_error: float
     problems: list[str]
@@ -91,7 +91,8 @@ class Posterior:
             if self.sampler == "nuts"
             else f"{chains} populations of {draws:,}"
         )
-        error = f" ± {self.marginal_likelihood_error:.2f}" if self.marginal_likelihood_method == "smc" else ""
+        is_random = self.marginal_likelihood_method != "laplace"
+        error = f" ± {self.marginal_likelihood_error:.2f}" if is_random else ""
         return [
             f"{self.objective.model.name} on {self.objective.describe_data()}",
             f"{self.sampler.upper()}, {sizes}; {self.objective.describe()}",

@@ -136,6 +136,11 @@ class JointPrior:
         vector, log_jacobian = self.to_vector(point)
         return vector, self.log_density(vector) + log_jacobian
 
+    def named(self, points: np.ndarray) -> dict[str, np.ndarray]:
+        """The free parameters at points with axes (chain, draw, coordinate)."""
+        vectors = np.array([self.at_points(chain)[0] for chain in points])
+        return {name: vectors[..., self.region.space.names.index(name)] for name in self.region.names}
+
     @cached_property
     def at_points(self) -> Any:
         return jax.jit(jax.vmap(self.at_point))

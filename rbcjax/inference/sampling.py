@@ -4,38 +4,34 @@ import math
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from typing import Any
 
 import jax
 import numpy as np
-import pandas as pd
 
 from rbcjax.display.progress import progress_bar
-from rbcjax.errors import RbcjaxError, listing, require_count, require_known
+from rbcjax.errors import RbcjaxError, SolutionError, listing, require_count, require_known
+from rbcjax.inference import convergence
 from rbcjax.inference.batches import is_small
-from rbcjax.inference.curvature import curvature
+from rbcjax.inference.bridge import Evidence, bridged
 from rbcjax.inference.estimation import require_objective, with_final_weights
+from rbcjax.inference.laplace import peak_mixture
 from rbcjax.inference.mixture import Mixture, fitted_mixture
-from rbcjax.inference.nuts import BLOCK, CURVATURE, MOST_JUMPS, Chains, Draws
-from rbcjax.inference.peaks import distinct_peaks
+from rbcjax.inference.nuts import BLOCK, MOST_JUMPS, Chains, Draws
 from rbcjax.inference.posterior import Posterior, as_arviz, summarise
-from rbcjax.inference.prior import JointPrior, PosteriorBatch, Priors
+from rbcjax.inference.prior import JointPrior, Priors
 from rbcjax.inference.region import Bounds
-from rbcjax.inference.search import Effort, search
 from rbcjax.inference.smc import Particles, temper
 from rbcjax.objectives.conditions import MomentObjective
 from rbcjax.objectives.objective import Objective
 from rbcjax.parameters.space import Params
 
-LARGEST_R_HAT, LEAST_ESS = 1.01, 400
 DEFAULT_DRAWS, MOST_EXTENSIONS = 1000, 3
 # NUTS starts from SMC particles up to this many dimensions; beyond, SMC costs far more than NUTS.
 SMC_DIMENSIONS = 12
 # Where jumps fitted to SMC's particles carry a chain far, its trajectories need not.
 TREE_DEPTH, TREE_DEPTH_WITH_JUMPS = 10, 5
-# Shares of transitions that may diverge for curvature, and stop at the deepest tree.
-_TOLERATED_DIVERGENCES, _TOLERATED_SATURATION = 0.005, 0.05
-_TRIAL_DRAWS, _MOST_HALVINGS = 200, 4
+# Divergences are counted after every so many draws.
+_SEGMENT, _MOST_HALVINGS = 200, 4
 
 
 @dataclass
@@ -46,30 +42,30 @@ class _Run:
     prior: JointPrior
     seed: int
     progress: bool
-    evidence: tuple[float, str, float] = (math.nan, "laplace", math.nan)
+    evidence: Evidence = field(default=Evidence(math.nan, "laplace"))
     problems: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         self.rng = np.random.default_rng(self.seed)
 
-    def named(self, points: np.ndarray) -> dict[str, np.ndarray]:
-        vectors = np.array([self.prior.at_points(chain)[0] for chain in points])
-        region = self.prior.region
-        return {name: vectors[..., region.space.names.index(name)] for name in region.names}
-
 
 def _run_smc(run: _Run, populations: int, particles: int) -> Particles:
     """Independent populations, whose disagreement measures the error. Axes (population, particle)."""
+    try:
+        peaks = peak_mixture(run.objective, run.prior, run.seed, run.progress)[0]
+    except SolutionError:
+        # A tight prior may lie where the model solves, and no search point does.
+        peaks = None
     with progress_bar(run.progress, "Tempering", 100 * populations, "steps") as advance:
         keys = jax.random.split(jax.random.key(run.seed), populations)
-        found = [temper(run.objective, run.prior, key, particles, advance) for key in keys]
+        found = [temper(run.objective, run.prior, peaks, key, particles, advance) for key in keys]
     logs = np.array([population.log_marginal_likelihood for population in found])
     error = float(logs.std(ddof=1) / math.sqrt(populations))
-    run.evidence = float(np.logaddexp.reduce(logs) - math.log(populations)), "smc", error
+    run.evidence = Evidence(float(np.logaddexp.reduce(logs) - math.log(populations)), "smc", error)
     if not all(population.mixed for population in found):
         run.problems.append("SMC's moves did not mix at some temperature: use more --particles.")
-    if error > 0.5:
+    if error > convergence.LARGEST_EVIDENCE_ERROR:
         run.problems.append(
             f"The populations' log marginal likelihoods span {np.ptp(logs):.1f}: use more --particles."
         )
@@ -82,145 +78,105 @@ def _run_smc(run: _Run, populations: int, particles: int) -> Particles:
     return jax.tree.map(lambda *parts: np.stack(parts), *(population.particles for population in found))
 
 
-def _laplace(run: _Run, hints: np.ndarray) -> tuple[Mixture | None, float]:
-    """A component for each smooth peak, highest first, and the log of their total mass."""
-    prior, region = run.prior, run.prior.region
-    batch = PosteriorBatch(run.objective, prior, unconstrained=True)
-    effort = Effort(256, 16) if len(hints) else Effort.of(run.objective, region, None, None)
-    (found,) = search(batch, region, effort, run.seed, list(hints), "the posterior" * run.progress)
-    components, to_point = [], jax.jit(jax.jacfwd(lambda x: (prior.to_point(x),) * 2, has_aux=True))
-    peaks = distinct_peaks(region, found.ends)
-    for peak in (peak for peak in peaks if peak.value > peaks[0].value - 15):
-        slopes, mean = map(np.asarray, to_point(peak.vector))
-        free = region.space.positions(region.names)
-        covariance = curvature(batch, region, peak.vector).covariance[np.ix_(free, free)]
-        covariance = slopes[:, free] @ covariance @ slopes[:, free].T
-        if np.isfinite(covariance).all() and np.linalg.eigvalsh(covariance)[0] > 0:
-            mass = peak.value + np.linalg.slogdet(2 * np.pi * covariance)[1] / 2
-            components.append((mass, mean, covariance))
-        elif not components and not len(hints):
-            # The top is a ridge or an edge: warm-up must find the shape from a small ball.
-            return Mixture.of(np.ones(1), mean[None], 1e-3 * np.eye(len(mean))[None]), math.nan
-    if not components:
-        return None, math.nan
-    masses, means, covariances = map(np.array, zip(*components, strict=True))
-    total = float(np.logaddexp.reduce(masses))
-    return Mixture.of(np.exp(masses - total) + 0.05, means, covariances), total
+def _warm_up(run: _Run, sampler: Chains, starts: np.ndarray, shape: np.ndarray, warmup: int) -> Draws:
+    """The first half has the covariance `shape` for its mass, and gives the second a better one."""
+    half = -(-warmup // (2 * BLOCK)) * BLOCK
+    with progress_bar(run.progress, "Warming up", 2 * half * len(starts), "draws") as advance:
+        sampler.restart(starts, shape, half)
+        early = sampler.run(half, advance).points
+        # The first shape counts as so many draws, beside those of all chains.
+        settled, weight = early[:, half // 4 :].reshape(-1, len(shape)), 3 * len(shape)
+        scatter = len(settled) * np.atleast_2d(np.cov(settled.T))
+        sampler.restart(early[:, -1], (scatter + weight * shape) / (len(settled) + weight), half)
+        return sampler.run(half, advance)
 
 
-def _failing(summary: pd.DataFrame, remedy: str) -> list[str]:
-    unmixed = summary.index[~(summary["r_hat"] < LARGEST_R_HAT)]
-    scarce = summary.index[~(summary["ess"] >= LEAST_ESS)]
-    return [
-        f"{fault} for {listing(names, 6)}: {remedy}."
-        for fault, names in (
-            (f"R-hat is {LARGEST_R_HAT} or more", unmixed),
-            (f"The effective sample is under {LEAST_ESS}", scarce),
-        )
-        if len(names)
-    ]
+def _kept_draws(run: _Run, sampler: Chains, chains: int, draws: int | None) -> tuple[Draws, dict[str, float]]:
+    """With the number of divergences of each cause.
+
+    Warm-up tunes the step to the bulk of the posterior, and a narrow part may need a shorter one.
+    If so it is halved, and the draws so far are dropped.
+    """
+    wanted, step, halvings = draws or DEFAULT_DRAWS, "Sampling", 0
+    segments: list[Draws] = []
+    causes: dict[str, float] = {}
+    while True:
+        done, is_rough = _SEGMENT * len(segments), False
+        total = -(-(wanted - done) // BLOCK) * BLOCK * chains
+        with progress_bar(run.progress, step, total, "draws") as advance:
+            while done < wanted and not is_rough:
+                count = min(_SEGMENT, wanted - done)
+                segments.append(Draws(*(part[:, :count] for part in sampler.run(count, advance))))
+                done += count
+                for cause, number in sampler.divergence_causes(segments[-1]).items():
+                    causes[cause] = causes.get(cause, 0) + number
+                is_rough = halvings < _MOST_HALVINGS and convergence.diverges_too_often(causes, done * chains)
+        if is_rough:
+            sampler.halve_steps()
+            segments, causes, step, halvings = [], {}, "Sampling with a shorter step", halvings + 1
+            continue
+        kept = Draws(*(np.concatenate(parts, 1) for parts in zip(*segments, strict=True)))
+        may_extend = draws is None and wanted <= MOST_EXTENSIONS * DEFAULT_DRAWS
+        if not (may_extend and convergence.mixing_problems(summarise(run.prior.named(kept.points)), "")):
+            return kept, causes
+        wanted, step = wanted + DEFAULT_DRAWS, "Sampling further"
 
 
-def _check_trajectories(run: _Run, draws: Draws, causes: dict[str, float]) -> None:
-    share = float(draws.diverging.mean())
-    if share:
-        shown = listing(f"{cause} ({part:.0%})" for cause, part in causes.items())
-        message = (
-            f"{draws.diverging.sum()} of {draws.diverging.size:,} trajectories diverged; the causes: {shown}."
-        )
-        if share * causes.get(CURVATURE, 0) > _TOLERATED_DIVERGENCES:
-            run.problems.append(f"{message} Raise --target-accept, or use --sampler smc.")
-        else:
-            is_edge = set(causes) != {CURVATURE}
-            run.notes.append(
-                message + " Where the model fails a step is rejected, which causes no bias." * is_edge
-            )
-    if np.mean(draws.n_steps >= 2**TREE_DEPTH - 1) > _TOLERATED_SATURATION:
-        run.problems.append(
-            "Many trajectories hit their greatest length: tighten the priors, or use --sampler smc."
-        )
+def _bridged(run: _Run, sampler: Chains, draws: Draws) -> Evidence | None:
+    """Only chains that have mixed give a marginal likelihood whose error means anything."""
+    if convergence.mixing_problems(summarise(run.prior.named(draws.points)), ""):
+        return None
+    found = bridged(draws.points, -draws.potential, lambda x: -sampler.places(x)[0].potential, run.rng)
+    return found if found.error < convergence.LARGEST_EVIDENCE_ERROR else None
 
 
-def _check_peaks(run: _Run, points: np.ndarray, particles: Particles | None, peaks: Mixture | None) -> None:
-    """Chains that agree with each other may all have missed the same peak."""
-    pooled = points.reshape(-1, points.shape[-1])
-    if particles is not None:
-        ours, theirs = run.named(points), run.named(particles.points)
-        apart = [
-            name for name in ours if abs(ours[name].mean() - theirs[name].mean()) > 0.3 * theirs[name].std()
-        ]
-        if apart:
-            run.problems.append(
-                f"NUTS and SMC disagree on {listing(apart)}: use more --draws and --particles."
-            )
-    elif peaks is not None:
-        visits = np.bincount(peaks.by_component(pooled).argmax(axis=0), minlength=len(peaks.means)) / len(
-            pooled
-        )
-        if np.any((np.exp(peaks.log_weights) > 0.1) & (visits < 0.01)):
-            run.problems.append("The chains missed a peak that holds much of the mass: use --sampler smc.")
-        run.notes.append(
-            "The chains started from the peaks that a search found, and a peak that it missed has no weight. "
-            "--sampler smc does not depend on that search, but takes much longer."
-        )
+def _chains_from_particles(run: _Run, particles: Particles, warmup: int, target_accept: float) -> Chains:
+    pooled = particles.points.reshape(-1, particles.points.shape[-1])
+    jumps, depth = fitted_mixture(pooled, run.rng), TREE_DEPTH_WITH_JUMPS + (pooled.shape[1] > 6)
+    sampler = Chains(run.objective, run.prior, jumps, target_accept, depth, run.rng)
+    shape = jumps.covariance(int(jumps.log_weights.argmax()))
+    if _warm_up(run, sampler, particles.points[:, 0], shape, warmup).n_steps.mean() > 4 * MOST_JUMPS:
+        sampler.n_jumps = MOST_JUMPS
+    return sampler
 
 
-def _avoid_divergences(run: _Run, sampler: Chains, chains: int) -> None:
-    """Warm-up tunes the step to the bulk of the posterior, and a narrow part may need a shorter one."""
-    for _ in range(_MOST_HALVINGS):
-        with progress_bar(run.progress, "Trying the step", _TRIAL_DRAWS * chains, "draws") as advance:
-            trial = sampler.run(_TRIAL_DRAWS, advance)
-        share = trial.diverging.mean() * sampler.divergence_causes(trial).get(CURVATURE, 0)
-        if share <= _TOLERATED_DIVERGENCES / 2:
-            return
-        sampler.halve_steps()
+def _chains_from_peaks(run: _Run, peaks: Mixture, chains: int, warmup: int, target_accept: float) -> Chains:
+    sampler = Chains(run.objective, run.prior, peaks, target_accept, TREE_DEPTH, run.rng)
+    tops = peaks.means[np.arange(chains) % len(peaks.means)]
+    # Chains start apart, so that R-hat means something.
+    apart = tops + peaks.steps(run.rng, chains)[1]
+    starts = np.where(np.isfinite(sampler.places(apart)[0].potential)[:, None], apart, tops)
+    _warm_up(run, sampler, starts, peaks.covariance(0), warmup)
+    return sampler
 
 
 def _run_nuts(
     run: _Run, particles: Particles | None, chains: int, draws: int | None, warmup: int, target_accept: float
 ) -> tuple[Draws, dict[str, float]]:
-    hints = np.empty((0, 0))
-    if particles is not None:
-        pooled = particles.points.reshape(-1, particles.points.shape[-1])
-        best = np.argsort(-(particles.loglik + particles.log_prior).ravel())[:4]
-        hints = np.asarray(run.prior.at_points(pooled)[0])[best]
-    peaks, total = _laplace(run, hints)
+    """The draws, and each cause's share of the divergences."""
     if particles is None:
-        assert peaks is not None
-        jumps, run.evidence = peaks, (total, "laplace", math.nan)
-        starts = peaks.means[np.arange(chains) % len(peaks.means)]
+        peaks, mass = peak_mixture(run.objective, run.prior, run.seed, run.progress)
+        run.evidence = Evidence(mass, "laplace")
+        sampler = _chains_from_peaks(run, peaks, chains, warmup, target_accept)
     else:
-        jumps, starts = fitted_mixture(pooled, run.rng), particles.points[:, 0]
-    depth = TREE_DEPTH if particles is None else TREE_DEPTH_WITH_JUMPS + (run.prior.region.dimension > 6)
-    sampler = Chains(run.objective, run.prior, jumps, target_accept, depth, run.rng)
+        sampler = _chains_from_particles(run, particles, warmup, target_accept)
+    kept, causes = _kept_draws(run, sampler, chains, draws)
+    bridge = _bridged(run, sampler, kept)
+    problems, notes = convergence.divergence_findings(causes, kept.diverging.size)
     if particles is None:
-        # Chains start apart, so that R-hat means something.
-        apart = starts + jumps.steps(run.rng, chains)[1]
-        starts = np.where(np.isfinite(sampler.places(apart)[0].potential)[:, None], apart, starts)
-    factor = (peaks or jumps).factors[0]
-    covariance, half = factor @ factor.T, -(-warmup // (2 * BLOCK)) * BLOCK
-    with progress_bar(run.progress, "Warming up", 2 * half * chains, "draws") as advance:
-        sampler.restart(starts, covariance, half)
-        early = sampler.run(half, advance).points
-        # The mode's curvature counts as so many draws, beside those of all chains.
-        settled, weight = early[:, half // 4 :].reshape(-1, len(covariance)), 3 * len(covariance)
-        scatter = len(settled) * np.atleast_2d(np.cov(settled.T))
-        sampler.restart(early[:, -1], (scatter + weight * covariance) / (len(settled) + weight), half)
-        if sampler.run(half, advance).n_steps.mean() > 4 * MOST_JUMPS and particles is not None:
-            sampler.n_jumps = MOST_JUMPS
-    _avoid_divergences(run, sampler, chains)
-    kept: Any = None
-    for extension in range(1 + MOST_EXTENSIONS * (draws is None)):
-        count, step = draws or DEFAULT_DRAWS, "Sampling further" if extension else "Sampling"
-        with progress_bar(run.progress, step, -(-count // BLOCK) * BLOCK * chains, "draws") as advance:
-            more = jax.tree.map(lambda x, count=count: x[:, :count], sampler.run(count, advance))
-        kept = more if kept is None else jax.tree.map(lambda *parts: np.concatenate(parts, 1), kept, more)
-        if draws is None and not _failing(summarise(run.named(kept.points)), ""):
-            break
-    causes = sampler.divergence_causes(kept)
-    _check_trajectories(run, kept, causes)
-    _check_peaks(run, kept.points, particles, peaks)
-    return kept, causes
+        problems += convergence.saturation_problems(kept.n_steps, TREE_DEPTH)
+        problems += convergence.missed_peak_problems(kept.points, peaks)
+        notes.append(
+            "The chains started from the peaks that a search found, and a peak that it missed has no weight. "
+            "--sampler smc can find others, but takes much longer."
+        )
+    else:
+        both = run.prior.named(kept.points), run.prior.named(particles.points)
+        problems += convergence.disagreement_problems(*both, bridge, run.evidence)
+    run.problems += problems
+    run.notes += notes
+    run.evidence = bridge or run.evidence
+    return kept, {cause: number / sum(causes.values()) for cause, number in causes.items()}
 
 
 def sample(
@@ -282,13 +238,15 @@ def sample(
             {"lp": -found.potential} | {name: getattr(found, name) for name in kept},
         )
 
-    named = run.named(points)
+    named = prior.named(points)
     summary = summarise(named)
     if sampler == "smc":
         # Particles that never moved apart after resampling count once.
         distinct = len(np.unique(points[..., 0]))
         summary[["ess", "ess_tail"]] = summary[["ess", "ess_tail"]].clip(upper=distinct)
-    run.problems += _failing(summary, f"use more --{'particles' if sampler == 'smc' else 'draws'}")
+    remedy = f"use more --{'particles' if sampler == 'smc' else 'draws'}"
+    run.problems += convergence.mixing_problems(summary, remedy)
+    run.notes += convergence.tail_notes(summary, remedy)
     centre = region.clipped(
         region.space.checked(region.space.named(region.base) | dict(summary["mean"]))[None]
     )[0]
@@ -301,9 +259,9 @@ def sample(
         summary=summary,
         divergences=int(np.sum(statistics.get("diverging", 0))),
         divergence_causes=causes,
-        log_marginal_likelihood=run.evidence[0],
-        marginal_likelihood_method=run.evidence[1],
-        marginal_likelihood_error=run.evidence[2],
+        log_marginal_likelihood=run.evidence.value,
+        marginal_likelihood_method=run.evidence.method,
+        marginal_likelihood_error=run.evidence.error,
         problems=run.problems,
         notes=[
             *objective.notes,

@@ -13,7 +13,7 @@ import numpy as np
 from rbcjax.display.progress import Advance
 from rbcjax.errors import SolutionError
 from rbcjax.inference.batches import evaluate_many
-from rbcjax.inference.mixture import fitted_mixture
+from rbcjax.inference.mixture import Mixture, fitted_mixture
 from rbcjax.inference.prior import JointPrior
 from rbcjax.inference.search import count_statuses
 from rbcjax.objectives.objective import Objective
@@ -25,6 +25,8 @@ MOST_STAGES, MOST_PRIOR_ROUNDS = 500, 200
 FEWEST_MOVES, MOST_MOVES = 4, 200
 # Moves go on until no coordinate remembers more of where it was than this correlation.
 _FORGOTTEN = 0.35
+# Of the independent proposals.
+_SHARE_OF_PEAKS = 0.2
 
 
 class Particles(NamedTuple):
@@ -76,11 +78,14 @@ def _moved(
     prior: JointPrior,
     particles: Particles,
     temperature: float,
+    peaks: Mixture | None,
     rng: np.random.Generator,
 ) -> tuple[Particles, bool]:
     """Metropolis moves, in turn independent draws from a fitted mixture and random-walk steps."""
     start, (count, dimension) = particles.points, particles.points.shape
     mixture, scale, share_independent = fitted_mixture(start, rng), 2.38 / math.sqrt(dimension), 0.7
+    if peaks is not None:
+        mixture = mixture.joined(peaks.widened(temperature**-0.5), _SHARE_OF_PEAKS)
     for move in range(1, MOST_MOVES + 1):
         is_independent = rng.uniform(size=count) < share_independent
         walked = particles.points + scale * mixture.steps(rng, count)[1]
@@ -114,7 +119,9 @@ def _next_increment(loglik: Any, room: Any) -> Any:
     return ess.ess_solver(lambda x: x, centred, TARGET_ESS, room, solver.dichotomy)
 
 
-def temper(objective: Objective, prior: JointPrior, key: Any, count: int, advance: Advance) -> Population:
+def temper(
+    objective: Objective, prior: JointPrior, peaks: Mixture | None, key: Any, count: int, advance: Advance
+) -> Population:
     """One population, taken from the prior to the posterior. `advance` gets hundredths of the way."""
     from blackjax.smc import base, resampling
 
@@ -125,7 +132,9 @@ def temper(objective: Objective, prior: JointPrior, key: Any, count: int, advanc
     def move(keys: Any, resampled: Particles, _: Any) -> tuple[Particles, None]:
         if temperature == 0:
             return resampled, None
-        moved, forgot = _moved(objective, prior, Particles(*map(np.asarray, resampled)), temperature, rng)
+        moved, forgot = _moved(
+            objective, prior, Particles(*map(np.asarray, resampled)), temperature, peaks, rng
+        )
         mixed.append(forgot)
         return moved, None
 
