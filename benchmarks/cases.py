@@ -20,7 +20,6 @@ from timing import Row, race, require_agreement, seconds
 import rbcjax as rbc
 from rbcjax.compilation import outermost_jit
 from rbcjax.display.progress import silent
-from rbcjax.inference import sampling
 from rbcjax.inference.batches import Batch, evaluate_many
 from rbcjax.inference.laplace import peak_mixture
 from rbcjax.inference.nuts import BLOCK, Chains
@@ -150,7 +149,7 @@ def effective_draws(options):
     prior, rng = JointPrior(kalman.model, None, None, None, None), np.random.default_rng(0)
     start = time.perf_counter()
     peaks = peak_mixture(kalman, prior, seed=0, progress=False)[0]
-    chains = Chains(kalman, prior, peaks, 0.9, sampling.TREE_DEPTH, rng)
+    chains = Chains(kalman, prior, peaks, 0.9, rng)
     shape = peaks.covariance(0)
     chains.restart(peaks.draw(rng, 4), shape, 400)
     chains.run(BLOCK, silent)

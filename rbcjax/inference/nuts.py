@@ -24,6 +24,8 @@ from rbcjax.status import Status
 # Transitions in one compiled call, between which progress shows and Ctrl-C is heard.
 BLOCK = 10
 MOST_JUMPS = 4
+# A trajectory has fewer than 2^depth steps.
+TREE_DEPTH, _DEPTH_BETWEEN_JUMPS = 10, 3
 CURVATURE = "sharp curvature"
 # NumPyro calls a trajectory divergent when its energy has drifted this far.
 _DIVERGED = 1000.0
@@ -60,13 +62,12 @@ class Chains:
         prior: JointPrior,
         jumps: Mixture,
         target_accept: float,
-        depth: int,
         rng: np.random.Generator,
     ) -> None:
         from numpyro.infer.hmc import hmc
 
         self._batch, self._prior, self._jumps, self._rng = Batch(objective), prior, jumps, rng
-        self._target_accept, self.depth, self.n_jumps = target_accept, depth, 1
+        self._target_accept, self.depth, self.n_jumps = target_accept, TREE_DEPTH, 1
 
         def potential(point: Array) -> Array:
             vector, log_prior = prior.at_point(point)
@@ -91,6 +92,17 @@ class Chains:
         gradients = np.resize(gradients, (*padded.shape[:2], vectors.shape[1]))
         parts = map(self._from_gradients, padded, values, gradients)
         return Place(*(np.concatenate(p)[: len(points)] for p in zip(*parts, strict=True))), found.status
+
+    def jump_acceptance(self, points: np.ndarray, log_posterior: np.ndarray) -> float:
+        """The share of jumps that would be accepted from these draws of the posterior."""
+        offers = self.places(self._jumps.draw(self._rng, len(points)))[0]
+        gain = -offers.potential - self._jumps.log_density(offers.point)
+        gain -= log_posterior - self._jumps.log_density(points)
+        return float(np.mean(np.log(self._rng.uniform(size=len(points))) < gain))
+
+    def rely_on_jumps(self) -> None:
+        """Before the first restart. Where jumps carry a chain far, its trajectories need not."""
+        self.depth, self.n_jumps = _DEPTH_BETWEEN_JUMPS, MOST_JUMPS
 
     def restart(self, points: np.ndarray, covariance: np.ndarray, adapting: int) -> None:
         """Chains at `points` that tune their step size for so many transitions; the mass stays fixed."""
@@ -118,9 +130,8 @@ class Chains:
             shorter = state.adapt_state._replace(step_size=state.adapt_state.step_size / 2)
             self._states[chain] = state._replace(adapt_state=shorter)
 
-    def _run_block(self, state: Any, inputs: Any) -> tuple[Any, Draws]:
-        jumps = jax.tree.map(jnp.asarray, self._jumps)
-
+    def _run_block(self, state: Any, jumps: Mixture, inputs: Any) -> tuple[Any, Draws]:
+        # The mixture is an argument, so that another seed finds the same code in the cache.
         def transition(state: Any, given: tuple[Array, Place, Array, Array]) -> tuple[Any, Draws]:
             momentum, offers, log_weights, log_uniforms = given
             origin, state = state.z, self._transition(state._replace(r=momentum))._replace(r=None)
@@ -156,7 +167,8 @@ class Chains:
         def one(chain: int, block: int) -> Draws:
             # Plain arrays have no weak types, which would make a second signature to compile.
             state = jax.tree.map(np.asarray, self._states[chain])
-            self._states[chain], draws = self._block(state, jax.tree.map(lambda x: x[chain, block], inputs))
+            given = jax.tree.map(lambda x: x[chain, block], inputs)
+            self._states[chain], draws = self._block(state, self._jumps, given)
             return jax.tree.map(np.asarray, draws)
 
         is_stopped = False

@@ -16,7 +16,7 @@ from rbcjax.inference.bridge import Evidence, bridged
 from rbcjax.inference.estimation import require_objective, with_final_weights
 from rbcjax.inference.laplace import peak_mixture
 from rbcjax.inference.mixture import Mixture, fitted_mixture
-from rbcjax.inference.nuts import BLOCK, MOST_JUMPS, Chains, Draws
+from rbcjax.inference.nuts import BLOCK, MOST_JUMPS, TREE_DEPTH, Chains, Draws
 from rbcjax.inference.posterior import Posterior, as_arviz, summarise
 from rbcjax.inference.prior import JointPrior, Priors
 from rbcjax.inference.region import Bounds
@@ -28,8 +28,8 @@ from rbcjax.parameters.space import Params
 DEFAULT_DRAWS, MOST_EXTENSIONS = 1000, 3
 # NUTS starts from SMC particles up to this many dimensions; beyond, SMC costs far more than NUTS.
 SMC_DIMENSIONS = 12
-# Where jumps fitted to SMC's particles carry a chain far, its trajectories need not.
-TREE_DEPTH, TREE_DEPTH_WITH_JUMPS = 10, 5
+# Jumps do the travelling if this share is accepted. Some are wide, lest a chain stick in a tail.
+_ENOUGH_JUMPS, _SHARE_OF_WIDE_JUMPS = 0.15, 0.15
 # Divergences are counted after every so many draws.
 _SEGMENT, _MOST_HALVINGS = 200, 4
 
@@ -132,16 +132,19 @@ def _bridged(run: _Run, sampler: Chains, draws: Draws) -> Evidence | None:
 
 def _chains_from_particles(run: _Run, particles: Particles, warmup: int, target_accept: float) -> Chains:
     pooled = particles.points.reshape(-1, particles.points.shape[-1])
-    jumps, depth = fitted_mixture(pooled, run.rng), TREE_DEPTH_WITH_JUMPS + (pooled.shape[1] > 6)
-    sampler = Chains(run.objective, run.prior, jumps, target_accept, depth, run.rng)
-    shape = jumps.covariance(int(jumps.log_weights.argmax()))
+    fitted = fitted_mixture(pooled, run.rng)
+    jumps = fitted.joined(fitted.widened(2), _SHARE_OF_WIDE_JUMPS)
+    sampler = Chains(run.objective, run.prior, jumps, target_accept, run.rng)
+    if sampler.jump_acceptance(pooled, (particles.loglik + particles.log_prior).ravel()) > _ENOUGH_JUMPS:
+        sampler.rely_on_jumps()
+    shape = fitted.covariance(int(fitted.log_weights.argmax()))
     if _warm_up(run, sampler, particles.points[:, 0], shape, warmup).n_steps.mean() > 4 * MOST_JUMPS:
         sampler.n_jumps = MOST_JUMPS
     return sampler
 
 
 def _chains_from_peaks(run: _Run, peaks: Mixture, chains: int, warmup: int, target_accept: float) -> Chains:
-    sampler = Chains(run.objective, run.prior, peaks, target_accept, TREE_DEPTH, run.rng)
+    sampler = Chains(run.objective, run.prior, peaks, target_accept, run.rng)
     tops = peaks.means[np.arange(chains) % len(peaks.means)]
     # Chains start apart, so that R-hat means something.
     apart = tops + peaks.steps(run.rng, chains)[1]
@@ -163,8 +166,8 @@ def _run_nuts(
     kept, causes = _kept_draws(run, sampler, chains, draws)
     bridge = _bridged(run, sampler, kept)
     problems, notes = convergence.divergence_findings(causes, kept.diverging.size)
+    problems += convergence.saturation_problems(kept.n_steps, TREE_DEPTH)
     if particles is None:
-        problems += convergence.saturation_problems(kept.n_steps, TREE_DEPTH)
         problems += convergence.missed_peak_problems(kept.points, peaks)
         notes.append(
             "The chains started from the peaks that a search found, and a peak that it missed has no weight. "
