@@ -6,6 +6,10 @@ from typing import Any
 
 import jax
 
+from rbcjax.lapack_batches import avoid_deadlock
+
+avoid_deadlock()
+
 # Library kernels built for large arrays cost more to enter than these small ones take, and the
 # older code generator, where it still exists, compiles in half the time. Steps this short
 # are cheaper to run one after another than to schedule.
