@@ -6,6 +6,8 @@ from examples import autoregression
 from scipy import integrate, special, stats
 
 import rbcjax as rbc
+from rbcjax.inference import sampling
+from rbcjax.inference.batches import evaluate_many
 
 
 @pytest.mark.parametrize(
@@ -74,13 +76,57 @@ def test_divergences_name_their_cause_and_a_short_run_is_not_converged(tmp_path)
     assert rbc.Report.load(tmp_path).attachments == report.attachments
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("seed", [0, 1, 2])
-def test_the_default_run_weighs_the_peaks_as_quadrature_does(ttb, vintage, seed):
-    posterior = rbc.sample(rbc.Whittle(ttb, vintage), seed=seed)
+def test_without_smc_separate_peaks_get_their_known_weights(noise, monkeypatch):
+    """As in a large problem. The data say nothing of `idle`, so its posterior is its prior."""
+    monkeypatch.setattr(sampling, "SMC_DIMENSIONS", 0)
+    kalman, options, evidence, exact = noise
+    peaks = dist.Normal(np.array([0.2, 0.8]), np.array([0.03, 0.003]))
+    priors = options["priors"] | {
+        "idle": dist.MixtureSameFamily(dist.Categorical(np.array([0.7, 0.3])), peaks)
+    }
+    posterior = rbc.sample(kalman, params=options["params"], free="idle sigma", priors=priors)
+    assert posterior.converged, posterior.problems
+    assert np.mean(posterior.draws["idle"] > 0.5) == pytest.approx(0.3, abs=0.04)
+    assert np.mean(posterior.draws["sigma"] ** 2) == pytest.approx(exact.mean(), rel=0.015)
+    assert posterior.marginal_likelihood_method == "bridge"
+    assert posterior.log_marginal_likelihood == pytest.approx(evidence, abs=0.03)
+
+
+def test_smc_goes_on_when_the_search_finds_nothing(noise, monkeypatch):
+    def failing(*_):
+        raise rbc.SolutionError("The model fails at every point searched.", "", rbc.Status.OUT_OF_BOUNDS)
+
+    monkeypatch.setattr(sampling, "peak_mixture", failing)
+    kalman, options, evidence, _ = noise
+    assert rbc.sample(kalman, sampler="smc", **options).log_marginal_likelihood == pytest.approx(
+        evidence, abs=0.08
+    )
+
+
+@pytest.fixture(scope="module")
+def integrated(ttb, vintage):
+    """The log marginal likelihood by quadrature over the weights, with sigma integrated exactly."""
+    cuts = np.sort(stats.qmc.Sobol(3, seed=0).random_base2(18))
+    vectors, sigma = np.tile(ttb.parameters.defaults, (len(cuts), 1)), 0.015
+    vectors[:, ttb.parameters.positions(["sigma", "phi1", "phi2", "phi3", "phi4"])] = np.c_[
+        np.full(len(cuts), sigma), np.diff(cuts, prepend=0, append=1)
+    ]
+    found = evaluate_many(rbc.Whittle(ttb, vintage), vectors)
+    half, shape = found.quadratic / 2, (found.n_terms - 1) / 2
+    logs = found.value + half + np.log(sigma / 2) + special.gammaln(shape) - shape * np.log(half)
+    return special.logsumexp(logs[found.status == 0]) - np.log(len(cuts))
+
+
+@pytest.mark.parametrize(
+    ("sampler", "seed"),
+    [("nuts", 0), ("smc", 1), *(pytest.param("nuts", seed, marks=pytest.mark.slow) for seed in (1, 2))],
+)
+def test_the_default_run_weighs_the_peaks_as_quadrature_does(ttb, vintage, integrated, sampler, seed):
+    posterior = rbc.sample(rbc.Whittle(ttb, vintage), sampler=sampler, seed=seed)
     assert posterior.converged, posterior.problems
     assert posterior.summary["mean"][1:].tolist() == pytest.approx([0.053, 0.296, 0.442, 0.209], abs=0.02)
     assert np.mean(posterior.draws["phi1"] < 0.1) == pytest.approx(0.85, abs=0.05)
+    assert posterior.log_marginal_likelihood == pytest.approx(integrated, abs=0.15)
 
 
 @pytest.mark.parametrize(

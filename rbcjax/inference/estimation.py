@@ -147,10 +147,12 @@ def fit_in(
         if at_bound or np.isnan(evidence):
             evidence, notes = (
                 np.nan,
-                ["The Laplace marginal likelihood needs a smooth peak off the bounds: use SMC."],
+                ["The Laplace marginal likelihood needs a smooth peak off the bounds: use `sample`."],
             )
         elif len(peaks) > 1 and peaks[1].value > best.value - 5:
-            notes = ["The Laplace marginal likelihood covers the highest peak alone; SMC covers them all."]
+            notes = [
+                "The Laplace marginal likelihood covers the highest peak alone; `sample` covers them all."
+            ]
     errors = None
     if isinstance(objective, MomentObjective) and log_posterior is None:
         errors = moment_errors(objective, best.vector, shape, region.dimension)

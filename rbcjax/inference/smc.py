@@ -85,6 +85,7 @@ def _moved(
     start, (count, dimension) = particles.points, particles.points.shape
     mixture, scale, share_independent = fitted_mixture(start, rng), 2.38 / math.sqrt(dimension), 0.7
     if peaks is not None:
+        # A narrow peak holds no particle while it is light, and no local move would find it later.
         mixture = mixture.joined(peaks.widened(temperature**-0.5), _SHARE_OF_PEAKS)
     for move in range(1, MOST_MOVES + 1):
         is_independent = rng.uniform(size=count) < share_independent
