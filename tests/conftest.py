@@ -5,12 +5,32 @@ from pathlib import Path
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import jax
+import jaxlib.version
 import pytest
 
 import rbcjax as rbc
 from rbcjax.cli import main
 
+# The tests' own `jit`s use the code generator of the product's kernels, which compiles in half the time.
+# Later releases drop it, and abort on its flag.
+if jaxlib.version.__version_info__ < (0, 11):
+    os.environ.setdefault("XLA_FLAGS", "--xla_cpu_use_fusion_emitters=false")
+
 SHARED = Path(__file__).parents[2] / "shared" / "data"
+
+# These compile many functions and run each briefly, so optimising machine code is most of their time.
+BRIEF_RUNS = "burnside_eichenbaum docs dynare gmm greenwood_hercowitz kydland_prescott linear_quadratic"
+BRIEF_RUNS += " model moments statespace whittle"
+
+
+def pytest_addoption(parser):
+    parser.addoption("--optimise", action="store_true", help="optimise machine code in every test")
+
+
+@pytest.fixture(scope="module", autouse=True)
+def optimisation(request):
+    is_brief = request.path.stem.removeprefix("test_") in BRIEF_RUNS.split()
+    jax.config.update("jax_disable_most_optimizations", is_brief and not request.config.getoption("optimise"))
 
 
 @pytest.fixture(scope="session", autouse=True)

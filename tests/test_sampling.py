@@ -103,10 +103,13 @@ def test_smc_goes_on_when_the_search_finds_nothing(noise, monkeypatch):
     )
 
 
-@pytest.fixture(scope="module")
-def integrated(ttb, vintage):
-    """The log marginal likelihood by quadrature over the weights, with sigma integrated exactly."""
-    cuts = np.sort(stats.qmc.Sobol(3, seed=0).random_base2(18))
+INTEGRATED_EVIDENCE = 523.33
+
+
+@pytest.mark.slow
+def test_the_marginal_likelihood_by_quadrature(ttb, vintage):
+    """Over the weights, with sigma integrated exactly."""
+    cuts = np.sort(stats.qmc.Sobol(3, seed=0).random_base2(22))
     vectors, sigma = np.tile(ttb.parameters.defaults, (len(cuts), 1)), 0.015
     vectors[:, ttb.parameters.positions(["sigma", "phi1", "phi2", "phi3", "phi4"])] = np.c_[
         np.full(len(cuts), sigma), np.diff(cuts, prepend=0, append=1)
@@ -114,19 +117,23 @@ def integrated(ttb, vintage):
     found = evaluate_many(rbc.Whittle(ttb, vintage), vectors)
     half, shape = found.quadratic / 2, (found.n_terms - 1) / 2
     logs = found.value + half + np.log(sigma / 2) + special.gammaln(shape) - shape * np.log(half)
-    return special.logsumexp(logs[found.status == 0]) - np.log(len(cuts))
+    evidence = special.logsumexp(logs[found.status == 0]) - np.log(len(cuts))
+    assert evidence == pytest.approx(INTEGRATED_EVIDENCE, abs=0.02)
 
 
 @pytest.mark.parametrize(
     ("sampler", "seed"),
-    [("nuts", 0), ("smc", 1), *(pytest.param("nuts", seed, marks=pytest.mark.slow) for seed in (1, 2))],
+    [
+        ("nuts", 0),
+        *(pytest.param(*run, marks=pytest.mark.slow) for run in (("nuts", 1), ("nuts", 2), ("smc", 1))),
+    ],
 )
-def test_the_default_run_weighs_the_peaks_as_quadrature_does(ttb, vintage, integrated, sampler, seed):
+def test_the_default_run_weighs_the_peaks_as_quadrature_does(ttb, vintage, sampler, seed):
     posterior = rbc.sample(rbc.Whittle(ttb, vintage), sampler=sampler, seed=seed)
     assert posterior.converged, posterior.problems
     assert posterior.summary["mean"][1:].tolist() == pytest.approx([0.053, 0.296, 0.442, 0.209], abs=0.02)
     assert np.mean(posterior.draws["phi1"] < 0.1) == pytest.approx(0.85, abs=0.05)
-    assert posterior.log_marginal_likelihood == pytest.approx(integrated, abs=0.15)
+    assert posterior.log_marginal_likelihood == pytest.approx(INTEGRATED_EVIDENCE, abs=0.15)
 
 
 @pytest.mark.parametrize(
