@@ -19,8 +19,7 @@ if jaxlib.version.__version_info__ < (0, 11):
 SHARED = Path(__file__).parents[2] / "shared" / "data"
 
 # These compile many functions and run each briefly, so optimising machine code is most of their time.
-BRIEF_RUNS = "burnside_eichenbaum docs dynare gmm greenwood_hercowitz kydland_prescott linear_quadratic"
-BRIEF_RUNS += " model moments statespace whittle"
+BRIEF_RUNS = "burnside_eichenbaum docs dynare kydland_prescott linear_quadratic model"
 
 
 def pytest_addoption(parser):

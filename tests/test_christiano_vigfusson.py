@@ -12,6 +12,10 @@ from rbcjax.inference.search import climb
 WEIGHTS = ["phi1", "phi2", "phi3", "phi4"]
 
 
+def seeds(count):
+    return [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(1, count))]
+
+
 @pytest.mark.parametrize(
     ("phi", "dropped", "kept"),
     [
@@ -37,7 +41,7 @@ def test_responses(ttb):
     np.testing.assert_allclose(found, expected, atol=1e-5)
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", seeds(4))
 @pytest.mark.parametrize(
     ("zero_frequency", "peaks"),
     [(False, [538.6636, 535.2315, 533.1261]), (True, [541.9726, 538.6293, 536.5661])],
@@ -72,7 +76,7 @@ def test_rbc_and_arma(vintage, zero_frequency, restricted, arma):
     assert np.abs(np.r_[np.roots([1, *-ar]), np.roots([1, *ma])]).max() < 0.99 + 1e-6
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", seeds(3))
 def test_table_1(vintage, seed):
     whittle = rbc.Whittle(rbc.load_model("rbc"), vintage, zero_frequency=True)
     table = rbc.estimate_by_band(rbc.estimate(whittle, free="theta delta sigma", seed=seed))
@@ -86,7 +90,7 @@ def test_table_1(vintage, seed):
         assert np.all(np.abs(table.loc[band].to_numpy() - values) <= [1e-3, 1e-3, 1e-4, 5e-3]), band
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", seeds(4))
 def test_the_embedded_data(ttb, growth, seed):
     fit = rbc.estimate(rbc.Whittle(ttb, growth), seed=seed)
     assert fit.loglik == pytest.approx(677.1412, abs=1e-3)

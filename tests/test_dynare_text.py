@@ -155,13 +155,17 @@ seeded = settings(derandomize=True, database=None, deadline=10_000, suppress_hea
 
 
 @pytest.mark.filterwarnings("ignore::rbcjax.RbcjaxWarning")
-@settings(seeded, max_examples=2500)
-@given(EDITS)
-def test_damaged_files(file, edits):
-    tokens = list(TOKENS)
-    for position, removed, inserted in edits:
-        tokens[position : position + removed] = [inserted]
-    loads_or_is_located(file("".join(tokens)))
+@pytest.mark.parametrize("count", [600, pytest.param(2500, marks=pytest.mark.slow)])
+def test_damaged_files(file, count):
+    @settings(seeded, max_examples=count)
+    @given(EDITS)
+    def check(edits):
+        tokens = list(TOKENS)
+        for position, removed, inserted in edits:
+            tokens[position : position + removed] = [inserted]
+        loads_or_is_located(file("".join(tokens)))
+
+    check()
 
 
 @settings(seeded, max_examples=800)

@@ -176,12 +176,15 @@ def test_against_a_larger_model_and_a_var_with_two_series():
         rbc.lr_test(fit, rbc.ARMA(1, 1))
 
 
-def test_bootstrap_finds_the_chi_square_inside_and_its_half_on_a_boundary(ar_fit, ar_sample):
+def test_bootstrap_finds_the_chi_square_inside(ar_fit):
     inside = rbc.lr_test(ar_fit, rbc.VAR(2), bootstrap=199)
     assert inside.bootstrap.statistic == pytest.approx(inside.statistic, abs=1e-6)
     assert inside.bootstrap.p_value == pytest.approx(inside.p_value, abs=0.1)
     assert inside.bootstrap.replicates.mean() == pytest.approx(1, abs=0.3)
 
+
+@pytest.mark.slow
+def test_bootstrap_finds_half_a_chi_square_on_a_boundary(ar_fit):
     noisy = autoregression().with_measurement_error({"x": 0.5})
     boundary = rbc.lr_test(ar_fit, noisy, bootstrap=199)
     assert boundary.nested
