@@ -18,15 +18,15 @@ import pandas as pd
 from timing import Row, race, require_agreement, seconds
 
 import rbcjax as rbc
+from rbcjax.bayes.laplace import peak_mixture
+from rbcjax.bayes.nuts import BLOCK, Chains
+from rbcjax.bayes.posterior import summarise
 from rbcjax.compilation import outermost_jit
 from rbcjax.display.progress import silent
-from rbcjax.inference.batches import Batch, evaluate_many
-from rbcjax.inference.laplace import peak_mixture
-from rbcjax.inference.nuts import BLOCK, Chains
-from rbcjax.inference.posterior import summarise
-from rbcjax.inference.prior import JointPrior
 from rbcjax.linalg import lanes, quadratic, stein
 from rbcjax.objectives.objective import with_gradient
+from rbcjax.optimise.batches import Batch, evaluate_many
+from rbcjax.optimise.prior import JointPrior
 
 MODELS = Path(__file__).with_name("models")
 rng = np.random.default_rng(0)

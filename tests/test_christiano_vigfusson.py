@@ -6,8 +6,8 @@ import pytest
 from examples import PRINTED
 
 import rbcjax as rbc
-from rbcjax.inference.batches import Batch
-from rbcjax.inference.search import climb
+from rbcjax.optimise.batches import Batch
+from rbcjax.optimise.search import climb
 
 WEIGHTS = ["phi1", "phi2", "phi3", "phi4"]
 

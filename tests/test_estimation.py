@@ -4,7 +4,7 @@ import pytest
 from examples import autoregression, new_keynesian
 
 import rbcjax as rbc
-from rbcjax.inference.batches import Batch
+from rbcjax.optimise.batches import Batch
 
 
 @pytest.fixture(scope="module")

@@ -4,7 +4,7 @@ import pytest
 from examples import new_keynesian
 
 import rbcjax as rbc
-from rbcjax.inference.batches import chunk_of_values, chunk_with_gradients
+from rbcjax.optimise.batches import chunk_of_values, chunk_with_gradients
 
 
 def objective_of(name, growth):

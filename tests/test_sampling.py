@@ -6,8 +6,8 @@ from examples import autoregression
 from scipy import integrate, special, stats
 
 import rbcjax as rbc
-from rbcjax.inference import sampling
-from rbcjax.inference.batches import evaluate_many
+from rbcjax.bayes import sampling
+from rbcjax.optimise.batches import evaluate_many
 
 
 @pytest.mark.parametrize(

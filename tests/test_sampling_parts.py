@@ -7,10 +7,10 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from rbcjax.inference import convergence, sampling
-from rbcjax.inference.bridge import Evidence, bridged
-from rbcjax.inference.mixture import DEGREES, Mixture
-from rbcjax.inference.nuts import CURVATURE, Draws
+from rbcjax.bayes import convergence, sampling
+from rbcjax.bayes.bridge import Evidence, bridged
+from rbcjax.bayes.mixture import DEGREES, Mixture
+from rbcjax.bayes.nuts import CURVATURE, Draws
 
 MEANS, SHAPES = np.array([[0.0, 0], [9, 9]]), np.array([[[1, 0.6], [0.6, 2]], [[0.1, 0], [0, 0.2]]])
 PEAKS = Mixture.of(np.array([3.0, 1]), MEANS, SHAPES)

@@ -7,7 +7,7 @@ import pytest
 from examples import PRINTED, autoregression, differences, new_keynesian
 
 import rbcjax as rbc
-from rbcjax.inference.batches import Batch
+from rbcjax.optimise.batches import Batch
 
 
 def direct(system, data, weights):

@@ -11,13 +11,13 @@ import rbcjax as rbc
 from rbcjax.cli.data_input import read_data
 from rbcjax.cli.inputs import adjusted, build_objective, priors
 from rbcjax.data.dates import periods_per_year
+from rbcjax.diagnostics.nesting import shared_values
 from rbcjax.display.tables import Table, plain
 from rbcjax.economies import BUILT_INS
 from rbcjax.errors import RbcjaxError, require_known
-from rbcjax.inference.nesting import shared_values
-from rbcjax.inference.prior import JointPrior
 from rbcjax.model.model import Model
 from rbcjax.moments.moments import Moments, checked_simulation
+from rbcjax.optimise.prior import JointPrior
 from rbcjax.parameters.space import as_names
 from rbcjax.report.contents import data_lines, objective_values
 from rbcjax.report.moments import moments_report

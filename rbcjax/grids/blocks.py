@@ -7,10 +7,10 @@ import numpy as np
 
 from rbcjax.errors import RbcjaxError, listing
 from rbcjax.grids.points import Points
-from rbcjax.inference.batches import evaluate_many, many_lanes
-from rbcjax.inference.region import Region
-from rbcjax.inference.search import best_scale
 from rbcjax.objectives.objective import Objective
+from rbcjax.optimise.batches import evaluate_many, many_lanes
+from rbcjax.optimise.search import best_scale
+from rbcjax.parameters.region import Region
 
 # Chunks in a block: a fraction of a second, which is what an interrupted run can lose.
 _CHUNKS = 64

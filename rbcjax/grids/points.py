@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from rbcjax.errors import ModelError, RbcjaxError, listing, require_count, require_known
-from rbcjax.inference.region import Bounds, Region
+from rbcjax.parameters.region import Bounds, Region
 from rbcjax.parameters.space import Params
 from rbcjax.statespace.specification import Specification
 

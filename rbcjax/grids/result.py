@@ -12,8 +12,8 @@ from rbcjax.display.text import wrapped
 from rbcjax.errors import RbcjaxError, listing
 from rbcjax.grids.points import Points
 from rbcjax.grids.tally import Tally
-from rbcjax.inference.fit import Fit
 from rbcjax.objectives.objective import Objective
+from rbcjax.optimise.fit import Fit
 
 
 @dataclass(frozen=True, repr=False, eq=False)

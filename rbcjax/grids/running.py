@@ -19,12 +19,12 @@ from rbcjax.grids.checkpoint import Folder, locked
 from rbcjax.grids.points import Points
 from rbcjax.grids.result import Grid
 from rbcjax.grids.tally import Tally
-from rbcjax.inference.batches import Batch, on_all_cores
-from rbcjax.inference.estimation import fit_in, require_objective, with_final_weights
-from rbcjax.inference.fit import Fit
-from rbcjax.inference.region import Bounds, Region
-from rbcjax.inference.search import Effort
 from rbcjax.objectives.objective import Objective
+from rbcjax.optimise.batches import Batch, on_all_cores
+from rbcjax.optimise.estimation import fit_in, require_objective, with_final_weights
+from rbcjax.optimise.fit import Fit
+from rbcjax.optimise.search import Effort
+from rbcjax.parameters.region import Bounds, Region
 from rbcjax.parameters.space import Params
 from rbcjax.status import Status
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from rbcjax.bayes.posterior import Posterior
 from rbcjax.display.charts import Chart, Panel, Series
 from rbcjax.display.tables import plain
-from rbcjax.inference.posterior import Posterior
 from rbcjax.report import figures
 from rbcjax.report.contents import data_lines, objective_values, response_table
 from rbcjax.report.report import Report

@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from rbcjax.bayes.posterior import Posterior
+from rbcjax.diagnostics.likelihood_ratio import LRTest
 from rbcjax.display.tables import Table, plain
 from rbcjax.errors import RbcjaxError
 from rbcjax.grids.result import Grid
-from rbcjax.inference.fit import Fit
-from rbcjax.inference.likelihood_ratio import LRTest
-from rbcjax.inference.posterior import Posterior
 from rbcjax.model.solution import Solution
 from rbcjax.objectives.kalman import Kalman
 from rbcjax.objectives.objective import Objective
+from rbcjax.optimise.fit import Fit
 from rbcjax.report import figures
 from rbcjax.report.history import add_history
 from rbcjax.report.report import Report

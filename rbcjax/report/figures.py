@@ -8,9 +8,9 @@ import pandas as pd
 
 from rbcjax.bands import fourier_frequencies
 from rbcjax.display.charts import Chart, Panel, Series
-from rbcjax.inference.fit import Fit
 from rbcjax.moments.statistics import Statistic
 from rbcjax.objectives.objective import SMOOTHING_WIDTH, Objective
+from rbcjax.optimise.fit import Fit
 from rbcjax.statespace.specification import Specification
 from rbcjax.statespace.system import StateSpace
 

@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from rbcjax.inference.batches import Batch
-from rbcjax.inference.fit import Fit
-from rbcjax.inference.search import Effort, search
+from rbcjax.optimise.batches import Batch
+from rbcjax.optimise.fit import Fit
+from rbcjax.optimise.search import Effort, search
 
 # A full search of every replicate would take minutes.
 _LIGHT = Effort(points=512, starts=8)

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rbcjax.inference.batches import Batch
-from rbcjax.inference.lbfgs import Ascent
-from rbcjax.inference.region import Region
+from rbcjax.optimise.batches import Batch
+from rbcjax.optimise.lbfgs import Ascent
+from rbcjax.parameters.region import Region
 
 MOST_PEAKS = 10
 _SAME_VALUE, _SAME_PLACE = 1e-4, 0.02

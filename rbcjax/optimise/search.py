@@ -7,12 +7,12 @@ import numpy as np
 
 from rbcjax.display.progress import Advance, progress_bar
 from rbcjax.errors import SolutionError, require_count
-from rbcjax.inference.batches import Batch, is_small
-from rbcjax.inference.coordinates import Coordinates
-from rbcjax.inference.lbfgs import Ascent, ascend
-from rbcjax.inference.peaks import distinct_peaks
-from rbcjax.inference.region import Region
 from rbcjax.objectives.objective import Evaluation, Objective
+from rbcjax.optimise.batches import Batch, is_small
+from rbcjax.optimise.lbfgs import Ascent, ascend
+from rbcjax.optimise.peaks import distinct_peaks
+from rbcjax.parameters.coordinates import Coordinates
+from rbcjax.parameters.region import Region
 from rbcjax.status import Status
 
 # Beyond this many dimensions, evenly spread points are all far from any peak.

@@ -5,12 +5,12 @@ import math
 import jax
 import numpy as np
 
-from rbcjax.inference.curvature import curvature
-from rbcjax.inference.mixture import Mixture
-from rbcjax.inference.peaks import distinct_peaks
-from rbcjax.inference.prior import JointPrior, PosteriorBatch
-from rbcjax.inference.search import Effort, search
+from rbcjax.bayes.mixture import Mixture
 from rbcjax.objectives.objective import Objective
+from rbcjax.optimise.curvature import curvature
+from rbcjax.optimise.peaks import distinct_peaks
+from rbcjax.optimise.prior import JointPrior, PosteriorBatch
+from rbcjax.optimise.search import Effort, search
 
 # In log points below the highest peak.
 _NEGLIGIBLE = 15

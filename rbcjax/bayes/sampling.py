@@ -8,21 +8,21 @@ from dataclasses import dataclass, field
 import jax
 import numpy as np
 
+from rbcjax.bayes import convergence
+from rbcjax.bayes.bridge import Evidence, bridged
+from rbcjax.bayes.laplace import peak_mixture
+from rbcjax.bayes.mixture import Mixture, fitted_mixture
+from rbcjax.bayes.nuts import BLOCK, MOST_JUMPS, TREE_DEPTH, Chains, Draws
+from rbcjax.bayes.posterior import Posterior, as_arviz, summarise
+from rbcjax.bayes.smc import Particles, temper
 from rbcjax.display.progress import progress_bar
 from rbcjax.errors import RbcjaxError, SolutionError, listing, require_count, require_known
-from rbcjax.inference import convergence
-from rbcjax.inference.batches import is_small
-from rbcjax.inference.bridge import Evidence, bridged
-from rbcjax.inference.estimation import require_objective, with_final_weights
-from rbcjax.inference.laplace import peak_mixture
-from rbcjax.inference.mixture import Mixture, fitted_mixture
-from rbcjax.inference.nuts import BLOCK, MOST_JUMPS, TREE_DEPTH, Chains, Draws
-from rbcjax.inference.posterior import Posterior, as_arviz, summarise
-from rbcjax.inference.prior import JointPrior, Priors
-from rbcjax.inference.region import Bounds
-from rbcjax.inference.smc import Particles, temper
 from rbcjax.objectives.conditions import MomentObjective
 from rbcjax.objectives.objective import Objective
+from rbcjax.optimise.batches import is_small
+from rbcjax.optimise.estimation import require_objective, with_final_weights
+from rbcjax.optimise.prior import JointPrior, Priors
+from rbcjax.parameters.region import Bounds
 from rbcjax.parameters.space import Params
 
 DEFAULT_DRAWS, MOST_EXTENSIONS = 1000, 3

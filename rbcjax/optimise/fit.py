@@ -9,17 +9,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from rbcjax.diagnostics import wald
 from rbcjax.display.tables import Table
 from rbcjax.display.text import wrapped
 from rbcjax.errors import counted
-from rbcjax.inference import wald
-from rbcjax.inference.region import Region
-from rbcjax.inference.search import Effort
-from rbcjax.inference.weighting import ChiSquare, MomentErrors
 from rbcjax.model.definition import Names
 from rbcjax.moments.moments import Moments
 from rbcjax.objectives.matching import MomentMatching
 from rbcjax.objectives.objective import Objective
+from rbcjax.optimise.search import Effort
+from rbcjax.optimise.weighting import ChiSquare, MomentErrors
+from rbcjax.parameters.region import Region
 from rbcjax.statespace.specification import Specification
 from rbcjax.statespace.system import StateSpace
 

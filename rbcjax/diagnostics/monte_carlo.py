@@ -11,13 +11,13 @@ import pandas as pd
 from jax import Array, lax
 
 from rbcjax.compilation import outermost_jit
+from rbcjax.diagnostics.wald import joint_covariance, model_side
 from rbcjax.display.progress import progress_bar
 from rbcjax.errors import DataError, RbcjaxError, require_known
-from rbcjax.inference.batches import in_chunks
-from rbcjax.inference.wald import joint_covariance, model_side
 from rbcjax.moments.hac import mean_covariance
 from rbcjax.moments.moments import Moments
 from rbcjax.objectives.gmm import GMM, as_arrays
+from rbcjax.optimise.batches import in_chunks
 from rbcjax.parameters.space import Params
 from rbcjax.statespace.specification import Specification
 

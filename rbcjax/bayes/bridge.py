@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rbcjax.inference.mixture import fitted_mixture
-from rbcjax.inference.posterior import summarise
+from rbcjax.bayes.mixture import fitted_mixture
+from rbcjax.bayes.posterior import summarise
 
 
 class Evidence(NamedTuple):

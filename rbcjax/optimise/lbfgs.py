@@ -16,8 +16,8 @@ from jax import Array
 
 from rbcjax.compilation import outermost_jit
 from rbcjax.display.progress import Advance, silent
-from rbcjax.inference.batches import Batch
-from rbcjax.inference.coordinates import Coordinates
+from rbcjax.optimise.batches import Batch
+from rbcjax.parameters.coordinates import Coordinates
 
 MAX_EVALUATIONS = 3000
 # A start has arrived when the gain that it expects from one more step is under this.

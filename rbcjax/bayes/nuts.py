@@ -13,12 +13,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from rbcjax.bayes.mixture import Mixture
 from rbcjax.compilation import outermost_jit
 from rbcjax.display.progress import Advance
-from rbcjax.inference.batches import Batch, core_count
-from rbcjax.inference.mixture import Mixture
-from rbcjax.inference.prior import JointPrior
 from rbcjax.objectives.objective import Objective, guarded
+from rbcjax.optimise.batches import Batch, core_count
+from rbcjax.optimise.prior import JointPrior
 from rbcjax.status import Status
 
 # Transitions in one compiled call, between which progress shows and Ctrl-C is heard.

@@ -11,19 +11,19 @@ import numpy as np
 import pandas as pd
 
 from rbcjax.bands import fourier_multiplicity, period_unit, standard_bands
+from rbcjax.diagnostics.bootstrap import Bootstrap, bootstrap_statistic
+from rbcjax.diagnostics.nesting import Alternative, nearest_members
 from rbcjax.display.charts import Chart, Panel, Series
 from rbcjax.display.tables import Table
 from rbcjax.display.text import wrapped
 from rbcjax.errors import RbcjaxError, counted, require_count
-from rbcjax.inference.batches import Batch
-from rbcjax.inference.bootstrap import Bootstrap, bootstrap_statistic
-from rbcjax.inference.estimation import fit_in
-from rbcjax.inference.fit import Fit
-from rbcjax.inference.nesting import Alternative, nearest_members
-from rbcjax.inference.search import Effort
 from rbcjax.objectives.kalman import Kalman
 from rbcjax.objectives.objective import Objective
 from rbcjax.objectives.whittle import Whittle
+from rbcjax.optimise.batches import Batch
+from rbcjax.optimise.estimation import fit_in
+from rbcjax.optimise.fit import Fit
+from rbcjax.optimise.search import Effort
 from rbcjax.statespace.arma import ARMA
 from rbcjax.statespace.specification import Specification
 from rbcjax.statespace.var import VAR

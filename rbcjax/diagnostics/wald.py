@@ -13,16 +13,16 @@ from jax import Array
 
 from rbcjax.compilation import outermost_jit
 from rbcjax.errors import DataError, RbcjaxError, listing
-from rbcjax.inference.weighting import ChiSquare
 from rbcjax.model.definition import Names, parameter_names
 from rbcjax.moments.hac import mean_covariance
 from rbcjax.moments.moments import Moments, influence_of_sample
 from rbcjax.objectives.conditions import MomentObjective, dependent, inverse_root
+from rbcjax.optimise.weighting import ChiSquare
 from rbcjax.parameters.space import ParameterSpace
 from rbcjax.statespace.specification import Specification
 
 if TYPE_CHECKING:
-    from rbcjax.inference.fit import Fit
+    from rbcjax.optimise.fit import Fit
 
 
 def value_and_slopes(function: Callable[[Array], Array], point: Any) -> tuple[Array, Array]:

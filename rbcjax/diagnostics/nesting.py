@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from rbcjax.errors import ModelError
-from rbcjax.inference.batches import Batch
-from rbcjax.inference.fit import Fit
-from rbcjax.inference.region import Region
-from rbcjax.inference.search import Effort, search
 from rbcjax.objectives.whittle import Whittle
+from rbcjax.optimise.batches import Batch
+from rbcjax.optimise.fit import Fit
+from rbcjax.optimise.search import Effort, search
+from rbcjax.parameters.region import Region
 from rbcjax.parameters.space import ParameterSpace
 from rbcjax.statespace.arma import ARMA
 from rbcjax.statespace.specification import Specification

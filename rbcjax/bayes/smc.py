@@ -10,13 +10,13 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
+from rbcjax.bayes.mixture import Mixture, fitted_mixture
 from rbcjax.display.progress import Advance
 from rbcjax.errors import SolutionError
-from rbcjax.inference.batches import evaluate_many
-from rbcjax.inference.mixture import Mixture, fitted_mixture
-from rbcjax.inference.prior import JointPrior
-from rbcjax.inference.search import count_statuses
 from rbcjax.objectives.objective import Objective
+from rbcjax.optimise.batches import evaluate_many
+from rbcjax.optimise.prior import JointPrior
+from rbcjax.optimise.search import count_statuses
 from rbcjax.status import Status
 
 # Each step keeps this share of the particles effective.

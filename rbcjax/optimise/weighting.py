@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from rbcjax.errors import listing
-from rbcjax.inference.curvature import Curvature
 from rbcjax.objectives.conditions import MomentObjective, dependent, inverse_root
+from rbcjax.optimise.curvature import Curvature
 
 
 class ChiSquare(NamedTuple):

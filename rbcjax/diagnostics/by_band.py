@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 
 from rbcjax.bands import standard_bands
-from rbcjax.inference.batches import Batch
-from rbcjax.inference.fit import Fit
-from rbcjax.inference.likelihood_ratio import LRTest, as_whittle, frequency_terms
-from rbcjax.inference.peaks import distinct_peaks, onto_bounds
-from rbcjax.inference.search import search
+from rbcjax.diagnostics.likelihood_ratio import LRTest, as_whittle, frequency_terms
+from rbcjax.optimise.batches import Batch
+from rbcjax.optimise.fit import Fit
+from rbcjax.optimise.peaks import distinct_peaks, onto_bounds
+from rbcjax.optimise.search import search
 
 
 def estimate_by_band(result: Fit | LRTest, *, progress: bool = False) -> pd.DataFrame:

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rbcjax.inference.batches import Batch
-from rbcjax.inference.region import Region
+from rbcjax.optimise.batches import Batch
+from rbcjax.parameters.region import Region
 
 _OFFSETS = np.array([-2.0, -1.0, 1.0, 2.0])
 _STENCIL = np.array([1.0, -8.0, 8.0, -1.0]) / 12

@@ -6,10 +6,10 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+from rbcjax.bayes.bridge import Evidence
+from rbcjax.bayes.mixture import Mixture
+from rbcjax.bayes.nuts import CURVATURE
 from rbcjax.errors import listing
-from rbcjax.inference.bridge import Evidence
-from rbcjax.inference.mixture import Mixture
-from rbcjax.inference.nuts import CURVATURE
 
 LARGEST_R_HAT, LEAST_ESS = 1.01, 400
 # Shares of transitions that may diverge for curvature, and stop at the deepest tree.

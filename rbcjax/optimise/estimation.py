@@ -8,16 +8,16 @@ import numpy as np
 import pandas as pd
 
 from rbcjax.errors import RbcjaxError, RbcjaxWarning, listing
-from rbcjax.inference.batches import Batch
-from rbcjax.inference.curvature import Curvature, curvature
-from rbcjax.inference.fit import Fit
-from rbcjax.inference.peaks import Peak, distinct_peaks, onto_bounds
-from rbcjax.inference.prior import JointPrior, PosteriorBatch, Priors
-from rbcjax.inference.region import Bounds, Region
-from rbcjax.inference.search import Effort, Search, search
-from rbcjax.inference.weighting import moment_errors
 from rbcjax.objectives.conditions import MomentObjective
 from rbcjax.objectives.objective import Objective
+from rbcjax.optimise.batches import Batch
+from rbcjax.optimise.curvature import Curvature, curvature
+from rbcjax.optimise.fit import Fit
+from rbcjax.optimise.peaks import Peak, distinct_peaks, onto_bounds
+from rbcjax.optimise.prior import JointPrior, PosteriorBatch, Priors
+from rbcjax.optimise.search import Effort, Search, search
+from rbcjax.optimise.weighting import moment_errors
+from rbcjax.parameters.region import Bounds, Region
 from rbcjax.parameters.space import Params
 from rbcjax.statespace.polynomials import smallest_zero
 

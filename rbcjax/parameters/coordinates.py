@@ -13,7 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from rbcjax.inference.region import Region
+from rbcjax.parameters.region import Region
 
 _INTERVAL, _HALF_LINE, _LINE = range(3)
 # On a bound the slope in u is zero, whichever way the objective rises: starts stay this far off.

@@ -11,10 +11,10 @@ import numpy as np
 from jax import Array
 
 from rbcjax.errors import ModelError, require_known
-from rbcjax.inference.batches import Batch
-from rbcjax.inference.region import Bounds, Region
 from rbcjax.objectives.objective import Evaluation, Objective
+from rbcjax.optimise.batches import Batch
 from rbcjax.parameters.priors import Prior
+from rbcjax.parameters.region import Bounds, Region
 from rbcjax.parameters.space import Params
 from rbcjax.statespace.specification import Specification
 from rbcjax.status import Status

@@ -13,8 +13,8 @@ import pandas as pd
 
 from rbcjax.display.tables import Table
 from rbcjax.display.text import wrapped
-from rbcjax.inference.prior import JointPrior
 from rbcjax.objectives.objective import Objective
+from rbcjax.optimise.prior import JointPrior
 
 
 def _arviz() -> Any:

@@ -1,0 +1,1 @@
+"""Posterior sampling, its convergence checks, and the marginal likelihood."""

@@ -1,1 +1,0 @@
-"""Optimisation, tests, sampling and grids. Each takes any objective, and knows no model by name."""

@@ -1,0 +1,1 @@
+"""The global search, local optimisation, and the fit with its covariance."""
