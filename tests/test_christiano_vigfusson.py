@@ -7,7 +7,7 @@ from examples import PRINTED
 
 import rbcjax as rbc
 from rbcjax.optimise.batches import Batch
-from rbcjax.optimise.search import climb
+from rbcjax.optimise.local import climb
 
 WEIGHTS = ["phi1", "phi2", "phi3", "phi4"]
 

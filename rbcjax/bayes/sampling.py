@@ -20,7 +20,7 @@ from rbcjax.errors import RbcjaxError, SolutionError, listing, require_count, re
 from rbcjax.objectives.conditions import MomentObjective
 from rbcjax.objectives.objective import Objective
 from rbcjax.optimise.batches import is_small
-from rbcjax.optimise.estimation import require_objective, with_final_weights
+from rbcjax.optimise.estimation import for_posterior, require_objective
 from rbcjax.optimise.prior import JointPrior, Priors
 from rbcjax.parameters.region import Bounds
 from rbcjax.parameters.space import Params
@@ -221,7 +221,7 @@ def sample(
     if not 0 < target_accept < 1:
         raise RbcjaxError(f"The target acceptance rate is {target_accept}.", "Give one such as 0.9.")
     prior = JointPrior(objective.model, params, free, bounds, priors)
-    objective = with_final_weights(objective, prior.region, seed, progress)
+    objective = for_posterior(objective, prior.region, seed, progress)
     run, region = _Run(objective, prior, seed, progress), prior.region
     if isinstance(objective, MomentObjective):
         run.notes.append(
@@ -270,6 +270,7 @@ def sample(
             *objective.notes,
             *objective.model.cautions(region.names),
             *objective.remarks(centre),
+            *objective.approximation_remarks(centre, {}),
             *run.notes,
         ],
         seed=seed,

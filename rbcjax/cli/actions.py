@@ -11,7 +11,10 @@ import rbcjax as rbc
 from rbcjax.cli.data_input import read_data
 from rbcjax.cli.inputs import adjusted, build_objective, priors
 from rbcjax.data.dates import periods_per_year
+from rbcjax.diagnostics.bootstrap import DEFAULT_SAMPLES as DEFAULT_BOOTSTRAP
+from rbcjax.diagnostics.confidence_sets import require_calibration
 from rbcjax.diagnostics.nesting import shared_values
+from rbcjax.diagnostics.wald import j_test
 from rbcjax.display.tables import Table, plain
 from rbcjax.economies import BUILT_INS
 from rbcjax.errors import RbcjaxError, require_known
@@ -85,7 +88,7 @@ def likelihood(options: Namespace, model: Specification) -> Report:
         values=plain(objective_values(objective) | values),
         summary=[*summary, *data_lines(objective.data)],
         tables=[Table("gradient", "Gradient", frame.rename_axis("parameter"), note * bool(space.simplexes))],
-        notes=[*objective.notes, *objective.remarks(vector)],
+        notes=[*objective.notes, *objective.remarks(vector), *objective.approximation_remarks(vector, {})],
     )
 
 
@@ -96,6 +99,8 @@ def estimate(options: Namespace, model: Specification, against: Specification | 
         other = "--posterior-mode" if options.posterior_mode else "--method moments"
         raise RbcjaxError("--against and --by-band need maximum likelihood.", f"Leave out {other}.")
     objective = build_objective(model, options)
+    set_samples = DEFAULT_BOOTSTRAP if options.confidence_bootstrap is None else options.confidence_bootstrap
+    require_calibration(0.95, set_samples)
     if against is not None:
         against = adjusted(against, options, shared_values(options.set, against.parameters))
         # Mistakes in the alternative show now, not after the estimation.
@@ -107,10 +112,15 @@ def estimate(options: Namespace, model: Specification, against: Specification | 
         objective, params=options.set, priors=priors(options), **search, progress=True
     )
     if against is not None:
-        details: Any = {"free": options.against_free, "bootstrap": options.bootstrap or 0}
+        details: Any = {"free": options.against_free, "bootstrap": options.bootstrap}
         result = rbc.lr_test(fit, against, **details, starts=options.starts, progress=True)
     by_band = rbc.estimate_by_band(result, progress=True) if options.by_band else None
-    report = Report.of(result, by_band=by_band, forecast=options.forecast)
+    shown: Any = {"by_band": by_band, "forecast": options.forecast}
+    if options.method == "moments" and not options.posterior_mode:
+        shown["j_test"] = j_test(fit, options.bootstrap, progress=True)
+    if not options.posterior_mode:
+        shown["sets"] = rbc.confidence_sets(fit, bootstrap=set_samples, progress=True)
+    report = Report.of(result, **shown)
     if started := [name for name in options.set if name in fit.estimates.index]:
         report.notes.append(
             f"--set gave only a starting value for {', '.join(started)}; "

@@ -61,7 +61,12 @@ def _objective_options(command: argparse.ArgumentParser) -> None:
     _model_options(command)
     data_options(command)
     add = command.add_argument_group("objective").add_argument
-    add("--method", choices=["whittle", "kalman", "moments"], default="whittle", help="default: whittle")
+    add(
+        "--method",
+        choices=["whittle", "fourier", "kalman", "moments"],
+        default="whittle",
+        help="fourier is the exact likelihood of a band, and kalman that of all the data; default: whittle",
+    )
     add("--free", metavar="a,b", help="the free parameters; by default the model's own choice")
     add("--band", metavar="BAND", help="only low, business-cycle, high, or periods such as 6:32")
     add("--zero-frequency", action="store_true", help="keep frequency zero")
@@ -112,11 +117,17 @@ def _estimate_options(command: argparse.ArgumentParser) -> None:
     add("--max-root", type=number, metavar="R", help="bound on an ARMA's inverse roots; default: 0.99")
     add(
         "--bootstrap",
-        type=at_least(1),
+        type=at_least(0),
         nargs="?",
         const=199,
         metavar="N",
-        help="bootstrap p-value, from 199 samples or N",
+        help="samples that calibrate --against (default: 99 to 599, until clear) or the J test (199); 0: none",
+    )
+    add(
+        "--confidence-bootstrap",
+        type=at_least(0),
+        metavar="N",
+        help="samples that calibrate the confidence sets; default: 199; 0: asymptotic only",
     )
     add("--by-band", action="store_true", help="estimate again on each frequency band alone")
     add("--forecast", type=at_least(1), metavar="N", help="kalman: forecast N periods from the estimate")

@@ -16,25 +16,35 @@ from rbcjax.errors import RbcjaxError, RbcjaxWarning
 from rbcjax.loading import find_model, find_specification
 from rbcjax.storage import require_writable
 
-# Options that mean nothing without another, or under another method.
-_NEEDS = {"against_free": "against", "bootstrap": "against"}
-_METHOD_OF = {"band": "whittle", "zero_frequency": "whittle", "presample": "kalman", "forecast": "kalman"}
-_METHOD_OF |= dict.fromkeys(
-    "filter moment samples length weighting covariance bandwidth targets".split(), "moments"
+# Options that mean nothing under another method.
+_METHODS_OF: dict[str, tuple[str, ...]] = dict.fromkeys(["band", "zero_frequency"], ("whittle", "fourier"))
+_METHODS_OF |= dict.fromkeys(["presample", "forecast"], ("kalman",))
+_METHODS_OF |= dict.fromkeys(
+    "filter moment samples length weighting covariance bandwidth targets".split(), ("moments",)
 )
 
 
 def _require_effect(given: dict[str, Any]) -> None:
-    idle = {option: f"--{needed}" for option, needed in _NEEDS.items() if not given.get(needed)}
-    idle |= {
-        option: f"--method {method}"
-        for option, method in _METHOD_OF.items()
-        if given.get("method", method) != method
+    idle = {
+        option: "--method " + " or ".join(methods)
+        for option, methods in _METHODS_OF.items()
+        if given.get("method", methods[0]) not in methods
     }
+    if not given.get("against"):
+        idle["against_free"] = "--against"
+        if given.get("method") != "moments":
+            idle["bootstrap"] = "--against"
     for option, needed in idle.items():
         if given.get(option):
             flag = "--" + option.replace("_", "-")
-            raise RbcjaxError(f"{flag} has no effect without {needed}.", f"Add {needed}, or leave it out.")
+            remedy = f"Add {needed}, or leave it out."
+            remedy += " The confidence sets have --confidence-bootstrap." * (option == "bootstrap")
+            raise RbcjaxError(f"{flag} has no effect without {needed}.", remedy)
+    if given.get("posterior_mode") and (given["bootstrap"] or given["confidence_bootstrap"]):
+        raise RbcjaxError(
+            "A posterior mode has no tests or confidence sets to calibrate.",
+            "Leave out --bootstrap and --confidence-bootstrap; `sample` gives credible intervals.",
+        )
 
 
 def _models() -> tuple[dict[str, Any], str]:

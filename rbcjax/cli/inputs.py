@@ -9,6 +9,7 @@ from rbcjax.cli.data_input import read_data
 from rbcjax.errors import RbcjaxError
 from rbcjax.model.model import Model
 from rbcjax.moments.targets import read_targets
+from rbcjax.objectives.fourier import Fourier
 from rbcjax.objectives.kalman import Kalman
 from rbcjax.objectives.matching import MomentMatching
 from rbcjax.objectives.objective import Objective
@@ -59,4 +60,5 @@ def build_objective(model: Specification, options: Namespace) -> Objective:
     if options.method == "kalman":
         return Kalman(model, data, observables=list(data.columns), presample=options.presample or 0)
     details: Any = {"band": options.band, "zero_frequency": options.zero_frequency}
-    return Whittle(model, data, observables=list(data.columns), **details)
+    likelihood = Fourier if options.method == "fourier" else Whittle
+    return likelihood(model, data, observables=list(data.columns), **details)

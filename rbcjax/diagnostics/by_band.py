@@ -3,8 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from rbcjax.bands import standard_bands
-from rbcjax.diagnostics.likelihood_ratio import LRTest, as_whittle, frequency_terms
+from rbcjax.bands import fourier_multiplicity, standard_bands
+from rbcjax.diagnostics.comparison import frequency_parts
+from rbcjax.diagnostics.likelihood_ratio import LRTest, likelihood_of
 from rbcjax.optimise.batches import Batch
 from rbcjax.optimise.fit import Fit
 from rbcjax.optimise.peaks import distinct_peaks, onto_bounds
@@ -19,23 +20,27 @@ def estimate_by_band(result: Fit | LRTest, *, progress: bool = False) -> pd.Data
     the alternative stays at its estimate from all frequencies.
     """
     fit = result.fit if isinstance(result, LRTest) else result
-    whittle, region = as_whittle(fit), fit._region
-    bands = {band.name: whittle.within(band) for band in standard_bands(whittle.per_year)}
-    bands = {name: arrays for name, arrays in bands.items() if arrays.weights[1:].any()}
-    batch = Batch(whittle, list(bands.values()))
+    objective, region = likelihood_of(fit), fit._region
+    inside = {band.name: band.contains(objective.periods) for band in standard_bands(objective.per_year)}
+    bands = {
+        name: objective.on_frequencies(own)
+        for name, own in inside.items()
+        if objective.weights[1:][own[1:]].any()
+    }
+    batch = Batch(next(iter(bands.values())), [band.arrays for band in bands.values()])
     found = search(batch, region, fit._effort, fit.seed, [fit._vector], "each band" * progress)
     peaks = [onto_bounds(batch, region, distinct_peaks(region, f.ends)[0], j) for j, f in enumerate(found)]
 
     vectors = np.array([*(peak.vector for peak in peaks), fit._vector])
-    weights = np.array([arrays.weights for arrays in (*bands.values(), whittle.arrays)])
+    weights = np.array([each.weights for each in (*bands.values(), objective)]) * fourier_multiplicity(
+        objective.n_counted
+    )
     index = pd.Index([*bands, "all"], name="band")
     table = pd.DataFrame(vectors[:, region.space.positions(region.names)], index, list(region.names))
     extra = {}
     if isinstance(result, LRTest):
-        other = whittle.for_model(result.alternative.objective.model)
-        parts = 2 * (
-            frequency_terms(other, result.alternative._vector[None]) - frequency_terms(whittle, vectors)
-        )
+        other = frequency_parts(Batch(likelihood_of(result.alternative)), result.alternative._vector[None])
+        parts = 2 * (other - frequency_parts(Batch(objective), vectors))[:, 0]
         extra = {"lr": parts.sum(axis=1), "lr in band": (parts * (weights > 0)).sum(axis=1)}
     extra["share"] = weights.sum(axis=1) / weights[-1].sum()
     return pd.concat([table, pd.DataFrame(extra, index)], axis=1)

@@ -5,16 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rbcjax.errors import ModelError
+from rbcjax.errors import ModelError, SolutionError
+from rbcjax.objectives.likelihood import Likelihood
 from rbcjax.objectives.whittle import Whittle
 from rbcjax.optimise.batches import Batch
 from rbcjax.optimise.fit import Fit
 from rbcjax.optimise.search import Effort, search
 from rbcjax.parameters.region import Region
 from rbcjax.parameters.space import ParameterSpace
-from rbcjax.statespace.arma import ARMA
 from rbcjax.statespace.specification import Specification
-from rbcjax.statespace.var import VAR
 
 # Expected log likelihood, for each observation, that a nesting family may lose to the model.
 _NO_LOSS = 1e-8
@@ -40,7 +39,7 @@ def shared_values(values: dict[str, float], space: ParameterSpace) -> dict[str, 
 
 
 def _region(fit: Fit, model: Specification, free: str | Iterable[str] | None) -> Region:
-    if isinstance(model, ARMA | VAR):
+    if model.is_reduced_form:
         return Region(model, None, free)
     own, space = fit._region, model.parameters
     defaults = own.space.named(own.space.defaults)
@@ -49,24 +48,35 @@ def _region(fit: Fit, model: Specification, free: str | Iterable[str] | None) ->
     return Region(model, shared_values(changed, space), names)
 
 
+def _loss(spectrum: np.ndarray, whittle: Whittle, vector: np.ndarray) -> float:
+    """The expected log likelihood that the member at `vector` loses to the true `spectrum`."""
+    try:
+        system = whittle.model.stationary(vector, whittle.observables)
+        used = whittle.weights > 0
+        ratios = np.linalg.solve(np.asarray(system.spectrum(whittle.frequencies))[used], spectrum[used])
+    except (SolutionError, np.linalg.LinAlgError):
+        return np.inf
+    losses = np.einsum("fii->f", ratios).real - np.linalg.slogdet(ratios)[1] - len(whittle.observables)
+    return float(whittle.counted_weights[used] @ losses / 2)
+
+
 def nearest_members(
-    fit: Fit, whittle: Whittle, against: Specification, free: str | Iterable[str] | None
+    fit: Fit, objective: Likelihood, against: Specification, free: str | Iterable[str] | None
 ) -> Alternative:
-    """A family nests the model if one member fits the model's own spectrum as well as it does."""
-    system, model = fit.state_space, whittle.for_model(against).model
+    """A family nests the model if one member has the model's own spectrum, at the frequencies in use."""
+    rows = objective.data.iloc[-objective.n_counted :]
+    whittle = Whittle(against, rows, observables=objective.observables, weights=objective.weights > 0)
+    system, model = fit.state_space, whittle.model
     if embedded := model.containing(system):
         model = embedded[0]
-    region = _region(fit, model, free)
+    region, whittle = _region(fit, model, free), whittle.for_model(model)
     by_name = model.parameters.checked(shared_values(fit.params, model.parameters))
     hints = list(region.clipped(np.array([embedded[1] if embedded else by_name])))
 
-    spectrum = np.moveaxis(np.asarray(system.spectrum(whittle.frequencies)), 0, -1)
-    ideal = [whittle.arrays._replace(periodogram=spectrum.real if len(spectrum) == 1 else spectrum)]
-    perfect = Batch(whittle, ideal).values(fit._vector[None])[0] - _NO_LOSS * whittle.n_obs
-    batch = Batch(whittle.for_model(model), ideal)
-    reached = batch.values(hints[0][None])[0]
-    if reached < perfect and not isinstance(model, ARMA | VAR):
-        effort = Effort.of(batch.objective, region, None, None)
-        ends = search(batch, region, effort, fit.seed, hints)[0].ends
-        hints, reached = [ends.vectors[0], *hints], ends.values[0]
-    return Alternative(model, region, hints, bool(reached >= perfect))
+    spectrum, harmless = np.asarray(system.spectrum(whittle.frequencies)), _NO_LOSS * whittle.n_obs
+    if not _loss(spectrum, whittle, hints[0]) <= harmless and not model.is_reduced_form:
+        ideal = np.moveaxis(spectrum.real if len(whittle.observables) == 1 else spectrum, 0, -1)
+        batch = Batch(whittle, [whittle.arrays._replace(periodogram=ideal)])
+        ends = search(batch, region, Effort.of(whittle, region, None, None), fit.seed, hints)[0].ends
+        hints = [ends.vectors[0], *hints]
+    return Alternative(model, region, hints, _loss(spectrum, whittle, hints[0]) <= harmless)

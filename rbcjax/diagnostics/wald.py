@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING, Any
+from contextlib import suppress
+from functools import partial
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -12,17 +14,17 @@ import pandas as pd
 from jax import Array
 
 from rbcjax.compilation import outermost_jit
-from rbcjax.errors import DataError, RbcjaxError, listing
+from rbcjax.diagnostics.bootstrap import Bootstrap
+from rbcjax.diagnostics.moment_bootstrap import Replicate, refitted, sample_count
+from rbcjax.errors import DataError, ModelError, RbcjaxError, SolutionError, listing, require_known
 from rbcjax.model.definition import Names, parameter_names
 from rbcjax.moments.hac import mean_covariance
 from rbcjax.moments.moments import Moments, influence_of_sample
 from rbcjax.objectives.conditions import MomentObjective, dependent, inverse_root
+from rbcjax.optimise.fit import Fit
 from rbcjax.optimise.weighting import ChiSquare
 from rbcjax.parameters.space import ParameterSpace
 from rbcjax.statespace.specification import Specification
-
-if TYPE_CHECKING:
-    from rbcjax.optimise.fit import Fit
 
 
 def value_and_slopes(function: Callable[[Array], Array], point: Any) -> tuple[Array, Array]:
@@ -30,28 +32,56 @@ def value_and_slopes(function: Callable[[Array], Array], point: Any) -> tuple[Ar
     return value, slopes
 
 
-def _linearised(fit: Fit, function: Callable[[Names], Any]) -> tuple[pd.Series, np.ndarray]:
-    """The function's values, and their covariance. Parameters at a bound are held there."""
-    space, names = fit._region.space, list(fit.estimates.index)
-    labels: list[Any] = []
-    fixed: dict[str, Any] = fit.params
+class _Linearised:
+    """A user's function of the parameters, compiled once for a fit and its bootstrap replicates."""
 
-    def flattened(free: Array) -> Array:
-        found = function(parameter_names({**fixed, **dict(zip(names, free, strict=True))}, space))
-        if isinstance(found, Mapping):
-            labels[:], found = list(found), list(found.values())
-        else:
-            shape = jnp.asarray(found).shape
-            labels[:] = list(np.ndindex(shape)) if len(shape) > 1 else range(np.prod(shape, dtype=int))
-        return jnp.asarray(found, float).reshape(len(labels))
+    def __init__(self, fit: Fit, function: Callable[[Names], Any]) -> None:
+        space, names, fixed = fit._region.space, fit._region.names, dict[str, Any](fit.params)
+        self._labels: list[Any] = []
 
-    compiled = outermost_jit(value_and_slopes)
-    values, slopes = map(np.asarray, compiled(flattened, fit.estimates.to_numpy()))
-    covariance, is_moving = fit.covariance.to_numpy(), ~np.isin(names, fit.at_bound)
-    slopes = np.where(is_moving, slopes, 0)
-    is_unknown = slopes[:, np.isnan(np.diag(covariance))].any(axis=1)
-    slopes[is_unknown] = np.nan
-    return pd.Series(values, pd.Index(labels)), slopes @ np.nan_to_num(covariance) @ slopes.T
+        def flattened(free: Array) -> Array:
+            found = function(parameter_names({**fixed, **dict(zip(names, free, strict=True))}, space))
+            if isinstance(found, Mapping):
+                self._labels, found = list(found), list(found.values())
+            else:
+                shape = jnp.asarray(found).shape
+                self._labels = list(np.ndindex(shape) if len(shape) > 1 else range(np.prod(shape, dtype=int)))
+            return jnp.asarray(found, float).reshape(len(self._labels))
+
+        self._compiled = partial(_value_and_slopes, flattened)
+
+    def __call__(self, fit: Fit) -> tuple[pd.Series, np.ndarray]:
+        """The function's values, and their covariance. Parameters at a bound are held there."""
+        values, slopes = map(np.asarray, self._compiled(fit.estimates.to_numpy()))
+        covariance, is_moving = fit.covariance.to_numpy(), ~np.isin(fit._region.names, fit.at_bound)
+        slopes = np.where(is_moving, slopes, 0)
+        is_unknown = slopes[:, np.isnan(np.diag(covariance))].any(axis=1)
+        slopes[is_unknown] = np.nan
+        return pd.Series(values, pd.Index(self._labels)), slopes @ np.nan_to_num(covariance) @ slopes.T
+
+
+_value_and_slopes = outermost_jit(value_and_slopes)
+
+
+def _on_replicates(
+    replicates: list[Replicate], statistic: Callable[[Fit, Any], Any], shape: Any = ()
+) -> np.ndarray:
+    """NaN for a replicate on which the statistic does not exist."""
+    found = np.full((len(replicates), *shape), np.nan)
+    for j, (fit, sample) in enumerate(replicates):
+        if fit is not None:
+            with suppress(DataError, SolutionError):
+                found[j] = statistic(fit, sample)
+    return found
+
+
+def j_test(fit: Fit, bootstrap: int | None, progress: bool = False) -> ChiSquare | None:
+    count, test = sample_count(fit, bootstrap), fit.j_test
+    if test is None or not count:
+        return test
+    replicates = refitted(fit, count, progress=progress)
+    found = _on_replicates(replicates, lambda other, _: other.j_test.statistic if other.j_test else np.nan)
+    return test.with_bootstrap(Bootstrap.of(test.statistic, found))
 
 
 def delta_method(fit: Fit, function: Callable[[Names], Any], level: float) -> pd.DataFrame:
@@ -59,7 +89,7 @@ def delta_method(fit: Fit, function: Callable[[Names], Any], level: float) -> pd
 
     if not 0 < level < 1:
         raise RbcjaxError(f"The level is {level}.", "Give a probability, such as 0.95.")
-    values, covariance = _linearised(fit, function)
+    values, covariance = _Linearised(fit, function)(fit)
     errors = np.sqrt(np.maximum(np.diag(covariance), 0))
     margin = ndtri((1 + level) / 2) * errors
     return pd.DataFrame(
@@ -73,9 +103,19 @@ def _joint_test(gaps: np.ndarray, covariance: np.ndarray, names: Any) -> ChiSqua
     return ChiSquare.of(whitened @ whitened, len(gaps))
 
 
-def wald_test(fit: Fit, function: Callable[[Names], Any]) -> ChiSquare:
-    values, covariance = _linearised(fit, function)
-    return _joint_test(values.to_numpy(), covariance, values.index)
+def wald_test(fit: Fit, function: Callable[[Names], Any], bootstrap: int | None) -> ChiSquare:
+    count, linearised = sample_count(fit, bootstrap), _Linearised(fit, function)
+    values, covariance = linearised(fit)
+    test = _joint_test(values.to_numpy(), covariance, values.index)
+    if not count:
+        return test
+
+    def statistic(other: Fit, _: Any) -> float:
+        """The samples come from the estimate, so the values that are true for them are the estimate's."""
+        own, own_covariance = linearised(other)
+        return _joint_test((own - values).to_numpy(), own_covariance, values.index).statistic
+
+    return test.with_bootstrap(Bootstrap.of(test.statistic, _on_replicates(refitted(fit, count), statistic)))
 
 
 def model_side(
@@ -104,7 +144,7 @@ def joint_covariance(conditions: Any, influence: Any, bandwidth: float | None) -
     return mean_covariance(stacked, bandwidth, 0)[0]
 
 
-def compare_moments(
+def _compared(
     fit: Fit, moments: Moments, data: Any, model: Specification | None, function: Callable[[Any], Any] | None
 ) -> pd.DataFrame:
     from scipy.special import chdtrc
@@ -127,9 +167,8 @@ def compare_moments(
     slopes = np.where(fit._errors.sensitivity.any(axis=1), slopes, 0)
     on_gaps, on_moments, names = slopes @ fit._errors.sensitivity, np.eye(len(moments)), list(moments.names)
     if function is not None:
-        through = outermost_jit(value_and_slopes)
-        of_model, outer = map(np.asarray, through(function, of_model))
-        of_data, on_moments = map(np.asarray, through(function, of_data))
+        of_model, outer = map(np.asarray, _value_and_slopes(function, of_model))
+        of_data, on_moments = map(np.asarray, _value_and_slopes(function, of_data))
         of_model, of_data, names = of_model.ravel(), of_data.ravel(), list(map(str, range(of_data.size)))
         on_gaps, on_moments = outer.reshape(len(names), -1) @ on_gaps, on_moments.reshape(len(names), -1)
     if not np.isfinite(of_model + of_data).all():
@@ -156,4 +195,34 @@ def compare_moments(
     both = both * factor(len(gaps))
     is_regular = is_tested.all() and not dependent(both, names)
     frame.attrs["joint"] = _joint_test(gaps, both, names) if is_regular else None
+    return frame
+
+
+def compare_moments(
+    fit: Fit,
+    moments: Moments,
+    data: Any,
+    model: Specification | None,
+    function: Callable[[Any], Any] | None,
+    bootstrap: int | None,
+) -> pd.DataFrame:
+    frame, count = _compared(fit, moments, data, model, function), sample_count(fit, bootstrap)
+    if not count:
+        return frame
+
+    def statistics(other: Fit, sample: Any) -> np.ndarray:
+        own = _compared(other, moments, sample, model, function)
+        return np.append(own["wald"], own.attrs["joint"].statistic if own.attrs["joint"] else np.nan)
+
+    replicates = refitted(fit, count, model)
+    require_known(
+        moments.variables, pd.DataFrame(replicates[0].sample).columns, "simulated series", ModelError
+    )
+    *found, together = _on_replicates(replicates, statistics, [len(frame) + 1]).T
+    tests = [Bootstrap.of(*pair) for pair in zip(frame["wald"], found, strict=True)]
+    columns = {"bootstrap_p_value": [t.p_value for t in tests], "failed": [t.failed for t in tests]}
+    for name, column in columns.items():
+        frame.insert(len(frame.columns), name, column)
+    if joint := frame.attrs["joint"]:
+        frame.attrs["joint"] = joint.with_bootstrap(Bootstrap.of(joint.statistic, together))
     return frame

@@ -105,7 +105,8 @@ def _draw_series(axes: Axes, panel: Panel) -> dict[str, Any]:
             if series.kind in ("bars", "points"):
                 axes.vlines(x, low, high, color="#222222", linewidth=1.3)
             else:
-                axes.fill_between(x, low, high, color=handle.get_color(), alpha=0.2, linewidth=0)
+                band = axes.fill_between(x, low, high, color=handle.get_color(), alpha=0.2, linewidth=0)
+                handle = (band, handle)
         if series.label:
             handles[_literal(series.label)] = handle
         if not is_category and np.all(x == np.round(x)) and not panel.log_x:

@@ -80,7 +80,9 @@ class Grid:
     def _tables(self) -> list[Table]:
         tables = [Table("best_points", "Best points", self.best_points)] if self.params else []
         if self.polished is not None:
-            first = self.polished._tables()[0]
+            from rbcjax.report.estimates import estimates_table
+
+            first = estimates_table(self.polished, None)
             tables.append(Table("polished", f"Polished: {self.polished.loglik:.4f}", first.frame, first.note))
         return tables
 

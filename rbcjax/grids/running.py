@@ -204,4 +204,4 @@ def _notes(job: Job, best: np.ndarray, varied: tuple[str, ...], axes: Mapping[st
         notes.append(
             f"The best point is at an end of the axis of {listing(edges)}: a better one may lie beyond."
         )
-    return [*notes, *objective.remarks(best[0])]
+    return [*notes, *objective.remarks(best[0]), *objective.approximation_remarks(best[0], {})]

@@ -1,7 +1,7 @@
 """Many small Hermitian matrices at once, with the batch on the trailing axes."""
 
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 # A pivot under this share of its diagonal entry is rounding error: the matrix is singular.
 SMALLEST_PIVOT = 1e-13
@@ -25,3 +25,18 @@ def log_det_and_trace(matrix: Array, other: Array) -> tuple[Array, Array, Array]
             other = other[1:] - slope * other[:1]
             other = other[:, 1:] - other[:, :1] * jnp.swapaxes(slope, 0, 1).conj()
     return log_det, trace, is_regular
+
+
+def whitened(matrix: Array, blocks: list[Array]) -> tuple[list[Array], Array, Array]:
+    """L⁻¹ times each block, where L L* = M; log det M; and whether M is positive definite."""
+    diagonal = [matrix[j, j].real for j in range(len(matrix))]
+    log_det, is_regular = jnp.zeros(matrix.shape[2:]), jnp.ones(matrix.shape[2:], bool)
+    finished = []
+    for entry in diagonal:
+        is_regular &= matrix[0, 0].real > SMALLEST_PIVOT * entry
+        pivot = jnp.where(is_regular, matrix[0, 0].real, 1)
+        log_det, slope = log_det + jnp.log(pivot), matrix[1:, :1] / pivot[None, None]
+        finished.append([block[:1] * lax.rsqrt(pivot)[None, None] for block in blocks])
+        blocks = [block[1:] - slope * block[:1] for block in blocks]
+        matrix = matrix[1:, 1:] - slope * matrix[:1, 1:]
+    return [jnp.concatenate(rows) for rows in zip(*finished, strict=True)], log_det, is_regular

@@ -92,6 +92,29 @@ class MomentObjective(Objective):
         """The covariance of g if it is known, with so many parameters fitted; and any bandwidth used."""
         raise NotImplementedError
 
+    @property
+    def can_simulate(self) -> bool:
+        raise NotImplementedError
+
+    def simulated_model(self, asked: Specification | None) -> Specification | None:
+        """The model that `simulated` draws from, when a test is of the `asked` one."""
+        return None
+
+    def simulated(
+        self,
+        params: dict[str, float],
+        model: Specification | None,
+        seed: int,
+        stream: int,
+        numbers: np.ndarray,
+    ) -> list[Any]:
+        """Samples like the data. Each depends on the seed, the stream and its number alone."""
+        raise NotImplementedError
+
+    def for_data(self, sample: Any) -> Self:
+        """The same objective on another sample, with the weights of its first step."""
+        raise NotImplementedError
+
     def reweighted(self, vector: np.ndarray, fitted: int) -> Self:
         covariance, changed = self.gap_covariance(vector, fitted)[0], copy.copy(self)
         assert covariance is not None

@@ -6,9 +6,7 @@ import pandas as pd
 from rbcjax.data.dates import frequency_name, periods_per_year
 from rbcjax.data.oddities import has_trend, level_remark, outlier_remark, persistence
 from rbcjax.errors import SolutionError
-from rbcjax.statespace.arma import ARMA
 from rbcjax.statespace.specification import Specification
-from rbcjax.statespace.var import VAR
 
 # A poor calibration is off by a factor of 2 or 3, and percent against fractions by 100.
 _OTHER_UNITS = 20.0
@@ -69,7 +67,7 @@ def _frequency_remark(model: Specification, index: pd.Index) -> str | None:
 def data_remarks(model: Specification, data: pd.DataFrame, vector: np.ndarray, method: str) -> list[str]:
     """Moments filter their series, so that a level is in order for that method."""
     sizes = {}
-    if not isinstance(model, ARMA | VAR):
+    if not model.is_reduced_form:
         names = [name for name in data.columns if name in model.variables]
         # An estimate's shock sizes absorb wrong units, so the calibration is the better yardstick.
         sizes = _model_sizes(model, model.parameters.defaults, names)

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import jax
 import jax.numpy as jnp
@@ -99,6 +100,8 @@ class GMM(MomentObjective):
             diagonal weights, from the parameters' default values.
         bandwidth: Of the Bartlett kernel, which is Newey and West's lags plus one; by default Andrews'.
         small_sample: Multiply the covariance by T / (T - free parameters).
+        simulate: `simulate(params, seed)` returns a sample shaped like `data`, from a dict of parameter
+            values and a whole number. With it, the bootstrap calibrates tests and confidence intervals.
     """
 
     method = "gmm"
@@ -116,6 +119,7 @@ class GMM(MomentObjective):
         bandwidth: float | None = None,
         small_sample: bool = True,
         name: str = "GMM",
+        simulate: Callable[[dict[str, float], int], Any] | None = None,
     ) -> None:
         if not callable(conditions) or not isinstance(parameters, Mapping):
             raise ModelError(
@@ -132,7 +136,13 @@ class GMM(MomentObjective):
         arrays, start = as_arrays(data), self.model.parameters.defaults
         self.names = self._condition_names(start, arrays)
         self._set_options(weighting, bandwidth)
-        self.arrays = Weighted(arrays, np.eye(len(self.names)))
+        if simulate is not None and not callable(simulate):
+            raise ModelError(f"`simulate` is {simulate!r}.", "Give a function of the parameters and a seed.")
+        self._simulate = simulate
+        self._set_first_weights(arrays)
+
+    def _set_first_weights(self, arrays: Any) -> None:
+        start, self.arrays = self.model.parameters.defaults, Weighted(arrays, np.eye(len(self.names)))
         rows = self.contributions(start)
         self._periods = len(rows)
         if not np.isfinite(rows).all():
@@ -162,6 +172,34 @@ class GMM(MomentObjective):
     @property
     def n_obs(self) -> int:
         return self._periods
+
+    @property
+    def can_simulate(self) -> bool:
+        return self._simulate is not None
+
+    def simulated(
+        self,
+        params: dict[str, float],
+        model: Specification | None,
+        seed: int,
+        stream: int,
+        numbers: np.ndarray,
+    ) -> list[Any]:
+        assert self._simulate is not None
+        seeds = (np.random.default_rng([seed, stream, number]).integers(2**31) for number in numbers)
+        return [self._simulate(dict(params), int(own)) for own in seeds]
+
+    def for_data(self, sample: Any) -> Self:
+        arrays, own, changed = as_arrays(sample), self.arrays.data, copy.copy(self)
+        # A sample may have further series, for the moments that are compared.
+        if isinstance(arrays, dict) and isinstance(own, dict):
+            arrays = {name: arrays[name] for name in own if name in arrays}
+        if jax.tree.map(np.shape, arrays) != (shapes := jax.tree.map(np.shape, own)):
+            raise ModelError(
+                "`simulate` returned a sample that is not shaped like the data.", f"Return it as: {shapes}."
+            )
+        changed._set_first_weights(arrays)
+        return changed
 
     def contributions(self, vector: np.ndarray) -> np.ndarray:
         return np.asarray(_rows(self.kernel, vector, self.arrays.data))

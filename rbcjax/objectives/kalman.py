@@ -12,18 +12,18 @@ import numpy as np
 import pandas as pd
 from jax import Array
 
-from rbcjax.errors import DataError, RbcjaxWarning, SolutionError, listing, require_count
-from rbcjax.objectives.objective import Evaluation, Objective, concluded
+from rbcjax.errors import DataError, RbcjaxWarning, listing, require_count
+from rbcjax.objectives.fourier import Fourier
+from rbcjax.objectives.likelihood import Likelihood
+from rbcjax.objectives.objective import Evaluation, concluded
 from rbcjax.objectives.observations import require_enough_shocks
 from rbcjax.objectives.smoothing import Smoothed, smoothed
 from rbcjax.parameters.space import Params
 from rbcjax.statespace.doubling import exact_densities
+from rbcjax.statespace.fourier import joint_and_own_densities
 from rbcjax.statespace.kalman import kalman_filter
 from rbcjax.statespace.specification import Specification, first_failure
 from rbcjax.status import Status
-
-# Standard errors between the data's mean and the model's that call for a warning.
-_FAR = 4.0
 
 
 @dataclass(frozen=True)
@@ -52,7 +52,20 @@ class _Kernel:
         return concluded(self.model, vector, Evaluation(value, status, terms, quadratic, count))
 
 
-class Kalman(Objective):
+@dataclass(frozen=True)
+class _PartsKernel:
+    model: Specification
+    observables: tuple[str, ...]
+    presample: int
+
+    def __call__(self, vector: Array, data: Array) -> Evaluation:
+        system, status = self.model.observed(vector, self.observables)
+        every = jnp.ones((len(data) - self.presample) // 2 + 1, bool)
+        parts = joint_and_own_densities(system, data, every, self.presample)
+        return Evaluation(parts[0].sum(), status, parts, None, None)
+
+
+class Kalman(Likelihood):
     """L = Σ_t log p(y_t | y_1..y_{t-1}), from the stationary distribution of the state.
 
     The data are not demeaned: their means are the model's steady state. NaN is a missing value.
@@ -87,6 +100,8 @@ class Kalman(Objective):
             require_enough_shocks(self.model, self.data.columns[pattern])
         self.kernel = _Kernel(self.model, self.observables, self.presample, not is_seen.all())
         self.terms_kernel = replace(self.kernel, by_period=True)
+        self.parts_kernel = _PartsKernel(self.model, self.observables, self.presample)
+        self.weights = np.ones(len(self.frequencies))
         for remark in self._far_means(self.model.parameters.defaults):
             warnings.warn(f"At the default parameter values: {remark}", RbcjaxWarning, stacklevel=2)
 
@@ -97,34 +112,7 @@ class Kalman(Objective):
         )
         return ", ".join([self.value_name, *parts])
 
-    def remarks(self, vector: np.ndarray) -> list[str]:
-        return [*super().remarks(vector), *self._far_means(vector)]
-
-    def _far_means(self, vector: np.ndarray) -> list[str]:
-        try:
-            system = self.model.stationary(vector, self.observables)
-        except SolutionError:
-            return []
-        length = len(self.data)
-        covariances = np.einsum("kii->ki", np.asarray(system.autocovariances(length - 1)))
-        # The model's persistence, with the larger of its variance and the data's.
-        bartlett = np.r_[1, 2 * (1 - np.arange(1, length) / length)]
-        inflation = np.maximum(bartlett @ covariances / np.maximum(covariances[0], 1e-300), 1)
-        errors = np.sqrt(inflation * np.maximum(covariances[0], self.data.var()) / self.data.count())
-        far = [
-            f"{name} has mean {mean:.3g} in the data and {own:.3g} in the model"
-            for (name, mean), own, error in zip(
-                self.data.mean().items(), system.mean.tolist(), errors, strict=True
-            )
-            if abs(mean - own) > _FAR * error
-        ]
-        remedy = (
-            "The exact likelihood takes means from the model: use demean(), or add a constant to the model."
-        )
-        return [f"The means are far apart: {listing(far)}. {remedy}"] if far else []
-
     def for_model(self, model: Specification, means: Any = 0.0) -> Kalman:
-        """The same data, less `means`, under another model."""
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", RbcjaxWarning)
             return Kalman(model, self.data - means, observables=self.observables, presample=self.presample)
@@ -132,25 +120,21 @@ class Kalman(Objective):
     def for_sample(self, series: np.ndarray) -> np.ndarray:
         return np.where(np.isnan(self.arrays), np.nan, series)
 
-    def starting_points(self, arrays: np.ndarray) -> list[np.ndarray]:
-        series = np.nan_to_num(arrays)
-        lags = range(min(len(series), 101))
-        return self.model.starting_points(
-            np.array([series[k:].T @ series[: len(series) - k] for k in lags]) / len(series)
-        )
+    @property
+    def sees_means(self) -> bool:
+        return True
 
-    def failure(self, vector: np.ndarray, status: Status) -> SolutionError:
-        if status != Status.INACCURATE:
-            return super().failure(vector, status)
-        try:
-            self.model.solved(vector)
-        except SolutionError as error:
-            return error
-        return SolutionError(
-            "The model all but ties the series together here, and their likelihood loses its digits.",
-            "Add measurement error, observe fewer series, or move away from these values.",
-            status,
-        )
+    @property
+    def n_counted(self) -> int:
+        return self.n_obs - self.presample
+
+    def on_frequencies(self, is_kept: np.ndarray) -> Fourier:
+        rows = self.data.iloc[self.presample :]
+        whole = Fourier(self.model, rows, observables=self.observables, zero_frequency=True)
+        return whole.on_frequencies(is_kept)
+
+    def starting_points(self, arrays: np.ndarray) -> list[np.ndarray]:
+        return self.model.estimates_from(np.nan_to_num(arrays))
 
     def _singularity(self, vector: np.ndarray) -> str:
         return f"Stochastic singularity: the model ties {listing(self.observables)} together exactly."

@@ -2,23 +2,28 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from functools import partial
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 from jax import Array
 
+from rbcjax.compilation import outermost_jit
 from rbcjax.errors import DataError, ModelError, RbcjaxError, SolutionError, listing, require_known
 from rbcjax.moments.hac import mean_covariance
 from rbcjax.moments.moments import Moments, Simulation, checked_simulation, influence_of_sample
-from rbcjax.moments.population import projects_by_default
+from rbcjax.moments.population import needs_projection, projects_by_default, simulated_samples
 from rbcjax.moments.statistics import Statistic
 from rbcjax.objectives.conditions import MomentObjective, Weighted, checked_matrix, dependent, quadratic_form
 from rbcjax.objectives.objective import Evaluation
 from rbcjax.objectives.observations import without_gaps
+from rbcjax.statespace.samples import sample_key
 from rbcjax.statespace.specification import Specification, first_failure
+from rbcjax.statespace.system import StateSpace
 from rbcjax.status import Status
 
 DEFAULT_SAMPLES, COVARIANCE_SAMPLES = 50, 2000
@@ -39,6 +44,11 @@ class _Kernel:
         status = first_failure(status, is_whole.all(), Status.NONSTATIONARY)
         gaps = arrays.data - (values if self.simulation is None else values.mean(axis=0))
         return quadratic_form(self.model, vector, gaps, arrays.whitener, status)
+
+
+@partial(outermost_jit, static_argnums=(1, 2))
+def _sample(system: StateSpace, length: int, projected: bool, seed: Any, stream: Any, number: Any) -> Array:
+    return simulated_samples(system, sample_key(seed, stream, number), length, 1, projected)[0][..., 0]
 
 
 def standard_moments(series: tuple[str, ...]) -> list[Statistic]:
@@ -128,7 +138,8 @@ class MomentMatching(MomentObjective):
             raise DataError(
                 f"The data give no value for {listing(faulty)}.", "A filtered series is constant."
             )
-        self._covariance, self._used_bandwidth = self._target_covariance(std_errors, covariance)
+        self._given_errors = std_errors, covariance
+        self._covariance, self._used_bandwidth = self._target_covariance(*self._given_errors)
         self.kernel = _Kernel(self.model, moments, self.simulation, projects_by_default(self.model))
         self._set_first_weights()
 
@@ -192,6 +203,38 @@ class MomentMatching(MomentObjective):
             return 1.0
         length, samples, _ = self.simulation
         return 1 + (len(self.data) or length) / (length * samples)
+
+    @property
+    def can_simulate(self) -> bool:
+        """Given targets come from an estimator that is not known here."""
+        return not self.data.empty and not self.moments._responses
+
+    def simulated_model(self, asked: Specification | None) -> Specification:
+        return asked or self.model
+
+    def simulated(
+        self,
+        params: dict[str, float],
+        model: Specification | None,
+        seed: int,
+        stream: int,
+        numbers: np.ndarray,
+    ) -> list[Any]:
+        model = model or self.model
+        require_known(self.observables, model.variables, "variable")
+        system = model.solved(
+            model.parameters.checked({n: x for n, x in params.items() if n in model.parameters})
+        )
+        settings = system, len(self.data), needs_projection(system), seed, int(stream)
+        return [pd.DataFrame(np.asarray(_sample(*settings, j)), columns=system.variables) for j in numbers]
+
+    def for_data(self, sample: Any) -> Self:
+        changed = copy.copy(self)
+        changed.data, changed.notes = sample[list(self.observables)], []
+        changed.targets = self.moments.of_data(changed.data)
+        changed._covariance, changed._used_bandwidth = changed._target_covariance(*self._given_errors)
+        changed._set_first_weights()
+        return changed
 
     def contributions(self, vector: np.ndarray) -> np.ndarray | None:
         if self.data.empty:

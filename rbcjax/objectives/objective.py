@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -117,14 +117,21 @@ class Objective:
             raise self.failure(vector, Status(found.status.item()))
         return found.value.item(), np.asarray(gradient)
 
+    def smoothed_cross_periodogram(self, width: int = SMOOTHING_WIDTH) -> np.ndarray:
+        """The centred mean of `width` ordinates, with axes (frequency, variable, variable)."""
+        centred = (self.data - self.data.mean()).fillna(0).to_numpy()
+        transform = np.fft.fft(centred, axis=0) / np.sqrt(2 * np.pi * self.data.count().to_numpy())
+        around = transform[
+            (np.arange(len(centred) // 2 + 1)[:, None] + np.arange(width) - width // 2) % len(centred)
+        ]
+        return np.asarray(around.mT @ around.conj() / width)
+
     def smoothed_periodogram(self) -> pd.DataFrame:
         """The centred mean of seven ordinates around the circle; a gap counts as the mean."""
-        centred = (self.data - self.data.mean()).fillna(0).to_numpy()
-        ordinates = np.abs(np.fft.fft(centred, axis=0)) ** 2 / self.data.count().to_numpy()
-        shifts = np.arange(SMOOTHING_WIDTH) - SMOOTHING_WIDTH // 2
-        smoothed = np.mean([np.roll(ordinates, shift, axis=0) for shift in shifts], axis=0)
-        index = pd.Index(fourier_frequencies(len(centred)), name="frequency")
-        return pd.DataFrame(smoothed[: len(index)] / (2 * np.pi), index, self.data.columns)
+        index = pd.Index(fourier_frequencies(len(self.data)), name="frequency")
+        return pd.DataFrame(
+            np.einsum("fii->fi", self.smoothed_cross_periodogram()).real, index, self.data.columns
+        )
 
     def heading(self, value: float) -> list[str]:
         return [f"{self.model.name} on {self.describe_data()}", f"{self.describe()}: {value:.4f}"]
@@ -172,6 +179,14 @@ class Objective:
 
     def starting_points(self, arrays: Any) -> list[np.ndarray]:
         """Quick estimates from the data in `arrays`."""
+        return []
+
+    def normalised(self) -> tuple[Objective, float]:
+        """The objective on the scale at which inference holds, and what this one is as a multiple of it."""
+        return self, 1.0
+
+    def approximation_remarks(self, vector: np.ndarray, biases: Mapping[str, float]) -> list[str]:
+        """Where the objective is a poor approximation; `biases` are its estimates', in standard errors."""
         return []
 
     def remarks(self, vector: np.ndarray) -> list[str]:

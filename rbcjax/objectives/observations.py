@@ -10,9 +10,7 @@ import pandas as pd
 from rbcjax.data.frames import as_frame, in_time_order
 from rbcjax.errors import DataError, ModelError, counted, listing, require_known, suggestion
 from rbcjax.parameters.space import as_names
-from rbcjax.statespace.arma import ARMA
 from rbcjax.statespace.specification import Specification
-from rbcjax.statespace.var import VAR
 
 FEWEST_OBSERVATIONS = 4
 
@@ -36,7 +34,7 @@ def _as_frame(data: Any, default_names: tuple[str, ...]) -> pd.DataFrame:
 
 def _observed_names(model: Specification, columns: list[str]) -> tuple[str, ...]:
     unknown = [name for name in columns if name not in model.variables]
-    if not unknown or isinstance(model, ARMA | VAR):
+    if not unknown or model.is_reduced_form:
         return tuple(columns)
     if model.observables and set(model.observables) <= set(columns):
         return model.observables
@@ -54,7 +52,7 @@ def matched(
         raise ModelError(f"{model!r} is not a model.", "Get one from load_model.")
     asked = None if observables is None else as_names(observables)
     defaults = model.observables
-    if isinstance(data, pd.Series) and (data.name in model.variables or isinstance(model, ARMA | VAR)):
+    if isinstance(data, pd.Series) and (data.name in model.variables or model.is_reduced_form):
         defaults = defaults if data.name is None else (str(data.name),)
     frame = in_time_order(_as_frame(data, asked or defaults))
     names = asked or _observed_names(model, list(frame.columns))

@@ -2,6 +2,7 @@
 
 import itertools
 import os
+import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -22,6 +23,8 @@ Outcome = TypeVar("Outcome")
 # Small matrices are fastest in chunks that fit the cache; large ones gain nothing from a batch.
 SMALL_MODEL = 24
 LANES_SMALL, LANES_LARGE = 64, 4
+# A VAR of few variables can still have large matrices; it then has more parameters than this.
+_FEW_PARAMETERS = 100
 # A GPU needs very many lanes to be busy; these keep a chunk's arrays to about a gigabyte.
 GPU_LANES_SMALL, GPU_LANES_LARGE = 16384, 256
 
@@ -30,6 +33,14 @@ def core_count() -> int:
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1
+
+
+_worker = threading.local()
+
+
+def free_cores() -> int:
+    """One, inside work that is already spread over the cores."""
+    return 1 if getattr(_worker, "is_busy", False) else core_count()
 
 
 def is_on_cpu() -> bool:
@@ -41,10 +52,14 @@ def on_all_cores(
 ) -> Iterator[Outcome]:
     """A lazy `map` on threads: compiled code runs without Python's lock. The first item compiles alone."""
     remaining = iter(items)
+    if getattr(_worker, "is_busy", False):
+        yield from map(work, remaining)
+        return
     yield from map(work, itertools.islice(remaining, 0 if is_compiled else 1))
     # Devices are parallel in themselves, and need one thread to feed them while another waits.
     threads = core_count() if is_on_cpu() and jax.local_device_count() == 1 else 2
-    pool, pending = ThreadPoolExecutor(threads), deque[Future[Outcome]]()
+    pool = ThreadPoolExecutor(threads, initializer=lambda: setattr(_worker, "is_busy", True))
+    pending = deque[Future[Outcome]]()
     try:
         for item in remaining:
             pending.append(pool.submit(work, item))
@@ -81,7 +96,7 @@ def chunk_of_values(kernel: Kernel, vectors: Any, arrays: Any) -> Evaluation:
 
 @outermost_jit
 def _chunk_of_terms(kernel: Kernel, vectors: Any, arrays: Any) -> Any:
-    return jax.vmap(kernel, in_axes=(0, None))(vectors, arrays).terms
+    return jax.vmap(kernel)(vectors, arrays).terms
 
 
 def in_chunks(
@@ -103,7 +118,8 @@ def in_chunks(
 
 def lane_count(objective: Objective) -> int:
     """For climbs, whose starts are few on any device."""
-    return LANES_SMALL if is_small(objective) or not is_on_cpu() else LANES_LARGE
+    is_light = is_small(objective) and len(objective.model.parameters) <= _FEW_PARAMETERS
+    return LANES_SMALL if is_light or not is_on_cpu() else LANES_LARGE
 
 
 def many_lanes(objective: Objective, total: int) -> int:
@@ -139,11 +155,15 @@ class Batch:
         self._stacked = jax.tree.map(lambda *arrays: np.stack(arrays), *self.datasets)
         self._last: tuple[bytes, Any] = (b"", None)
 
+    def arrays_of(self, datasets: np.ndarray) -> Any:
+        """The arrays of these data sets, stacked."""
+        return jax.tree.map(lambda stacked: stacked[datasets], self._stacked)
+
     def chunk(self, vectors: Any, dataset: np.ndarray) -> tuple[Evaluation, Any]:
         """Exactly `lanes` points; the results stay on the device."""
         key, arrays = self._last
         if key != dataset.tobytes():
-            arrays = jax.device_put(jax.tree.map(lambda a: a[dataset], self._stacked))
+            arrays = jax.device_put(self.arrays_of(dataset))
             self._last = dataset.tobytes(), arrays
         return chunk_with_gradients(self.objective.kernel, vectors, arrays)
 
@@ -158,14 +178,20 @@ class Batch:
 
         return in_chunks(evaluate, len(vectors), self.lanes, advance)
 
-    def terms(self, vectors: np.ndarray) -> np.ndarray:
+    def terms(self, vectors: np.ndarray, dataset: Any = 0) -> np.ndarray:
         """The value's parts, with axes (point, term)."""
-        kernel, arrays = self.objective.terms_kernel, self.datasets[0]
+        kernel, datasets = self.objective.terms_kernel, np.broadcast_to(dataset, len(vectors))
         if kernel is None:
-            return np.asarray(self(vectors, terms=True)[0].terms)
-        return in_chunks(
-            lambda rows: _chunk_of_terms(kernel, vectors[rows], arrays), len(vectors), self.lanes, silent
-        )
+            return np.asarray(self(vectors, dataset, terms=True)[0].terms)
+        return self.terms_of(kernel, vectors, datasets)
+
+    def terms_of(self, kernel: Kernel, vectors: np.ndarray, datasets: np.ndarray) -> np.ndarray:
+        """The terms of another kernel that takes the same arrays."""
+
+        def evaluate(rows: np.ndarray) -> Any:
+            return _chunk_of_terms(kernel, vectors[rows], self.arrays_of(datasets[rows]))
+
+        return np.asarray(in_chunks(evaluate, len(vectors), self.lanes, silent))
 
     def values(self, vectors: np.ndarray, dataset: Any = 0) -> np.ndarray:
         return np.asarray(self(vectors, dataset)[0].value)

@@ -9,10 +9,13 @@ import pandas as pd
 
 from rbcjax.errors import RbcjaxError, RbcjaxWarning, listing
 from rbcjax.objectives.conditions import MomentObjective
+from rbcjax.objectives.frequency_domain import FrequencyDomain
 from rbcjax.objectives.objective import Objective
+from rbcjax.objectives.whittle import Whittle
 from rbcjax.optimise.batches import Batch
 from rbcjax.optimise.curvature import Curvature, curvature
 from rbcjax.optimise.fit import Fit
+from rbcjax.optimise.frequency_errors import leakage_biases, with_frequency_errors
 from rbcjax.optimise.peaks import Peak, distinct_peaks, onto_bounds
 from rbcjax.optimise.prior import JointPrior, PosteriorBatch, Priors
 from rbcjax.optimise.search import Effort, Search, search
@@ -61,14 +64,14 @@ def estimate(
             _best_fit(objective, region, Effort.of(objective, region, points, starts), seed, progress)
         )
     prior = JointPrior(objective.model, params, free, bounds, priors)
-    objective = with_final_weights(objective, prior.region, seed, progress)
+    objective = for_posterior(objective, prior.region, seed, progress)
     effort = Effort.of(objective, prior.region, points, starts)
     return _warned(fit_in(PosteriorBatch(objective, prior), prior.region, effort, seed, (), progress))
 
 
 def _warned(fit: Fit) -> Fit:
     """A program that reads only the estimates would miss what the notes say of its data."""
-    for remark in fit.objective.remarks(fit._vector):
+    for remark in fit._warnings:
         warnings.warn(remark, RbcjaxWarning, stacklevel=3)
     return fit
 
@@ -105,6 +108,15 @@ def with_final_weights(objective: Objective, region: Region, seed: int, progress
     return _best_fit(objective, region, Effort.of(objective, region, None, None), seed, progress).objective
 
 
+def for_posterior(objective: Objective, region: Region, seed: int, progress: bool) -> Objective:
+    """Beside a prior, the objective's scale says how much the data count, so it must be the normal one."""
+    normal, scale = with_final_weights(objective, region, seed, progress).normalised()
+    if scale != 1:
+        note = f"The frequency weights were divided by {scale:.4g}, so that their common scale plays no part."
+        normal.notes = [*normal.notes, note]
+    return normal
+
+
 def require_objective(objective: object) -> None:
     if not isinstance(objective, Objective):
         raise RbcjaxError(f"{objective!r} is not an objective.", "Pass one such as Whittle(model, data).")
@@ -118,7 +130,12 @@ def fit_in(
     hints: Sequence[np.ndarray],
     progress: bool,
 ) -> Fit:
-    objective = batch.objective
+    objective, scale = batch.objective.normalised()
+    if abs(scale - 1) > 1e-9:
+        fit = fit_in(Batch(objective), region, effort, seed, hints, progress)
+        modes = fit.modes.copy()
+        modes.iloc[:, 0] *= scale
+        return replace(fit, objective=batch.objective, loglik=scale * fit.loglik, modes=modes)
     (found,) = search(batch, region, effort, seed, hints, objective.model.name * progress)
     best, shape = _polished(batch, region, distinct_peaks(region, found.ends)[0])
     peaks = distinct_peaks(region, found.ends, by_value_alone=len(shape.flat) > 0)
@@ -157,6 +174,12 @@ def fit_in(
     if isinstance(objective, MomentObjective) and log_posterior is None:
         errors = moment_errors(objective, best.vector, shape, region.dimension)
         shape, notes = shape._replace(covariance=errors.covariance, sandwich=errors.sandwich), errors.notes
+    biases = {}
+    if isinstance(objective, FrequencyDomain) and log_posterior is None:
+        shape = with_frequency_errors(objective, region, best.vector, shape)
+        if isinstance(objective, Whittle):
+            biases = leakage_biases(objective, region, best.vector, shape)
+    remarks = [*objective.remarks(best.vector), *objective.approximation_remarks(best.vector, biases)]
     return Fit(
         objective=objective,
         params=space.named(best.vector),
@@ -173,7 +196,7 @@ def fit_in(
         notes=[
             *objective.notes,
             *objective.model.cautions(names),
-            *objective.remarks(best.vector),
+            *remarks,
             *notes,
             *_search_notes(found, peaks, shape, converged),
             *_estimate_notes(objective, best.vector, at_bound, flat),
@@ -182,6 +205,7 @@ def fit_in(
         _region=region,
         _effort=effort,
         _errors=errors,
+        _warnings=tuple(remarks),
     )
 
 

@@ -3,25 +3,23 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from rbcjax.diagnostics import wald
-from rbcjax.display.tables import Table
-from rbcjax.display.text import wrapped
-from rbcjax.errors import counted
 from rbcjax.model.definition import Names
 from rbcjax.moments.moments import Moments
-from rbcjax.objectives.matching import MomentMatching
 from rbcjax.objectives.objective import Objective
 from rbcjax.optimise.search import Effort
 from rbcjax.optimise.weighting import ChiSquare, MomentErrors
 from rbcjax.parameters.region import Region
 from rbcjax.statespace.specification import Specification
 from rbcjax.statespace.system import StateSpace
+
+if TYPE_CHECKING:
+    from rbcjax.diagnostics.confidence_sets import ConfidenceSets
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -52,11 +50,29 @@ class Fit:
     _region: Region
     _effort: Effort
     _errors: MomentErrors | None = None
+    # The notes that Python also gives as warnings.
+    _warnings: tuple[str, ...] = ()
+    _cache: dict[Any, Any] = field(default_factory=dict, init=False)
+
+    @property
+    def confidence_sets(self) -> ConfidenceSets:
+        """The calibrated 95% set of each free parameter, computed on first use; see `confidence_sets`."""
+        from rbcjax.diagnostics.confidence_sets import confidence_sets
+
+        if "confidence sets" not in self._cache:
+            self._cache["confidence sets"] = confidence_sets(self)
+        return self._cache["confidence sets"]
 
     @property
     def j_test(self) -> ChiSquare | None:
-        """Of the over-identifying restrictions, where moments outnumber parameters."""
+        """The asymptotic test of the over-identifying restrictions, where moments outnumber parameters."""
         return self._errors.j_test if self._errors else None
+
+    def calibrated_j_test(self, bootstrap: int | None = None) -> ChiSquare | None:
+        """`j_test`, with its `bootstrap` from so many samples: by default 199, if the model can simulate."""
+        from rbcjax.diagnostics import wald
+
+        return wald.j_test(self, bootstrap)
 
     @property
     def bandwidth(self) -> float | None:
@@ -68,11 +84,18 @@ class Fit:
 
         It returns a number, an array, or a dict of numbers.
         """
+        from rbcjax.diagnostics import wald
+
         return wald.delta_method(self, function, level)
 
-    def wald(self, function: Callable[[Names], Any]) -> ChiSquare:
-        """The joint test that every value of `function(p)` is zero."""
-        return wald.wald_test(self, function)
+    def wald(self, function: Callable[[Names], Any], bootstrap: int | None = None) -> ChiSquare:
+        """The joint test that every value of `function(p)` is zero.
+
+        An estimate from moments is calibrated on `bootstrap` samples: by default 199, if it can simulate.
+        """
+        from rbcjax.diagnostics import wald
+
+        return wald.wald_test(self, function, bootstrap)
 
     def compare(
         self,
@@ -81,14 +104,18 @@ class Fit:
         data: Any = None,
         model: Specification | None = None,
         function: Callable[[Any], Any] | None = None,
+        bootstrap: int | None = None,
     ) -> pd.DataFrame:
         """Wald tests of each model moment against the data's, allowing for the error of both.
 
         For an estimate by GMM or moment matching. `data` and `model` are by default its own; another
         model takes the estimates of the parameters that it names alike. With a `function` of the
         array of moments, its values are compared. The joint test is in `attrs["joint"]`.
+        `p_value` is asymptotic; `bootstrap` is as in `wald`, and adds `bootstrap_p_value`.
         """
-        return wald.compare_moments(self, moments, data, model, function)
+        from rbcjax.diagnostics import wald
+
+        return wald.compare_moments(self, moments, data, model, function, bootstrap)
 
     @property
     def estimates(self) -> pd.Series:
@@ -101,7 +128,7 @@ class Fit:
 
     @property
     def sandwich_errors(self) -> pd.Series:
-        """These stay valid when the model is misspecified."""
+        """These stay valid when the model is misspecified or its shocks have fat tails."""
         return _deviations(self.sandwich_covariance, "sandwich")
 
     @property
@@ -117,51 +144,10 @@ class Fit:
         """The observed series' system at the estimate."""
         return self.objective.model.stationary(self._vector, self.objective.observables)
 
-    def _heading(self) -> list[str]:
-        heading = self.objective.heading(self.loglik)
-        if self.log_posterior is not None:
-            evidence = f"; log marginal likelihood (Laplace) {self.log_marginal_likelihood:.4f}"
-            heading.append(
-                f"Posterior mode: log density {self.log_posterior:.4f}" + evidence * ("nan" not in evidence)
-            )
-        if test := self.j_test:
-            freedom = counted(test.df, "degree")
-            heading.append(f"J test: {test.statistic:.2f} on {freedom} of freedom, p = {test.p_value:.3g}")
-        return heading
-
-    def _tables(self) -> list[Table]:
-        frame = pd.concat([self.estimates, self.std_errors, self.sandwich_errors], axis=1)
-        if self.log_posterior is not None:
-            frame = frame.drop(columns="sandwich")
-        flat = {name for direction in self.flat_directions for name in direction}
-        remarks = [
-            "at a bound" if n in self.at_bound else "not identified" if n in flat else "" for n in frame.index
-        ]
-        if any(remarks):
-            frame["remark"] = remarks
-        fixed = [f"{n} = {value:.6g}" for n, value in self.params.items() if n not in frame.index]
-        note = f"Fixed: {', '.join(fixed)}." if 0 < len(fixed) <= 12 else ""
-        tables = [Table("estimates", "Estimates", frame.rename_axis("parameter"), note)]
-        if isinstance(self.objective, MomentMatching):
-            tables.append(self._moment_table(self.objective))
-        if len(self.modes) > 1:
-            points, starts = self._effort
-            note = f"The highest peaks reached from {starts} starts, chosen among {points:,} points."
-            tables.append(Table("modes", "Distinct peaks", self.modes.iloc[:, :12], note))
-        return tables
-
-    def _moment_table(self, objective: MomentMatching) -> Table:
-        variance = objective.gap_covariance(self._vector, self._region.dimension)[0]
-        frame = objective.targets.to_frame()
-        frame["std. error"] = np.nan if variance is None else np.sqrt(np.diag(variance))
-        frame["model"] = objective.model_moments(self._vector)
-        frame["gap in errors"] = (frame["model"] - objective.targets) / frame["std. error"]
-        note = f"Standard errors are HAC, with bandwidth {self.bandwidth:.3g}." if self.bandwidth else ""
-        return Table("moments", "Moments", frame.rename_axis("moment"), note)
-
     def __repr__(self) -> str:
-        parts = [wrapped("\n".join(self._heading())), *map(str, self._tables())]
-        return "\n\n".join(filter(None, [*parts, "\n".join(wrapped(f"Note: {n}") for n in self.notes)]))
+        from rbcjax.report.estimates import fit_text
+
+        return fit_text(self)
 
 
 def _deviations(covariance: pd.DataFrame, name: str) -> pd.Series:

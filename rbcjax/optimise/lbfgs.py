@@ -19,15 +19,23 @@ from rbcjax.display.progress import Advance, silent
 from rbcjax.optimise.batches import Batch
 from rbcjax.parameters.coordinates import Coordinates
 
-MAX_EVALUATIONS = 3000
-# A start has arrived when the gain that it expects from one more step is under this.
-TOLERANCE = 1e-10
 _SUFFICIENT_GAIN, _FLATTER = 1e-4, 0.9
 _MAX_TRIALS = 25
 # The first step is short, so that a start climbs the peak that it stands on.
 _FIRST_STEP, _LONGEST_STEP = 0.02, 0.5
 # A start is given up if, at its pace since the last review, this many more would not catch the best.
 _REVIEW_EVERY, _PATIENCE = 100, 5
+
+
+class Stopping(NamedTuple):
+    # A start has arrived when the gain that it expects from one more step is under this.
+    tolerance: float = 1e-10
+    evaluations: int = 3000
+    # Without giving up, where a start ends does not depend on the other starts.
+    gives_up: bool = True
+
+
+_THOROUGH = Stopping()
 
 
 class Ascent(NamedTuple):
@@ -70,13 +78,15 @@ def _fresh(point: Array) -> _Lane:
     return _Lane(point, infinite, zero, 0 * point, zero, zero, infinite, none, none, memory, no, no)
 
 
-def _accepted(lane: _Lane, point: Array, loss: Array, gradient: Array, forget: Array) -> _Lane:
+def _accepted(
+    lane: _Lane, point: Array, loss: Array, gradient: Array, forget: Array, tolerance: float
+) -> _Lane:
     memory = _choose(forget, _fresh(point).memory, lane.memory)
     preconditioned, memory = _directions(len(point)).update(gradient, memory, point)
     slope = -preconditioned @ gradient
     longest = jnp.abs(preconditioned).max()
     step = jnp.where(forget, _FIRST_STEP / longest, jnp.minimum(1, _LONGEST_STEP / longest))
-    is_level = (-slope < TOLERANCE) & (lane.loss - loss < 100 * TOLERANCE)
+    is_level = (-slope < tolerance) & (lane.loss - loss < 100 * tolerance)
     arrived = (is_level & ~forget) | (longest == 0)
     return _fresh(point)._replace(
         loss=loss,
@@ -89,7 +99,9 @@ def _accepted(lane: _Lane, point: Array, loss: Array, gradient: Array, forget: A
     )
 
 
-def _advanced(coordinates: Coordinates, lane: _Lane, value: Array, gradient: Array) -> _Lane:
+def _advanced(
+    coordinates: Coordinates, stopping: Stopping, lane: _Lane, value: Array, gradient: Array
+) -> _Lane:
     """The lane after learning the objective and its gradient at the point that it proposed."""
     point = lane.point + lane.step * lane.direction
     loss, gradient = -value, jax.vjp(coordinates.to_vector, point)[1](-gradient)[0]
@@ -98,7 +110,7 @@ def _advanced(coordinates: Coordinates, lane: _Lane, value: Array, gradient: Arr
     flattens = gradient @ lane.direction >= _FLATTER * lane.slope
     is_last = lane.trials >= _MAX_TRIALS
     # Without flattening, the step would teach the memory a negative curvature.
-    accepted = _accepted(lane, point, loss, gradient, is_first | ~flattens)
+    accepted = _accepted(lane, point, loss, gradient, is_first | ~flattens, stopping.tolerance)
 
     too_short = jnp.where(gains, lane.step, lane.too_short)
     too_long = jnp.where(gains, lane.too_long, lane.step)
@@ -117,18 +129,26 @@ def _advanced(coordinates: Coordinates, lane: _Lane, value: Array, gradient: Arr
     )
     moved = _choose(gains & (is_first | flattens | is_last), accepted, searching)
     evaluations = lane.evaluations + 1
-    moved = moved._replace(evaluations=evaluations, is_done=moved.is_done | (evaluations >= MAX_EVALUATIONS))
+    moved = moved._replace(
+        evaluations=evaluations, is_done=moved.is_done | (evaluations >= stopping.evaluations)
+    )
     return _choose(lane.is_done, lane, moved)
 
 
 @partial(outermost_jit, static_argnums=())
 def _step(
-    coordinates: Coordinates, lanes: _Lane, values: Array, gradients: Array, refill: Array, starts: Array
+    coordinates: Coordinates,
+    stopping: Stopping,
+    lanes: _Lane,
+    values: Array,
+    gradients: Array,
+    refill: Array,
+    starts: Array,
 ) -> tuple[_Lane, Array]:
     """The lanes one evaluation on, and the vector that each wants next; a finished one, its peak."""
 
     def one(lane: _Lane, value: Array, gradient: Array, refill: Array, start: Array) -> Any:
-        lane = _choose(refill, _fresh(start), _advanced(coordinates, lane, value, gradient))
+        lane = _choose(refill, _fresh(start), _advanced(coordinates, stopping, lane, value, gradient))
         step = jnp.where(lane.is_done, 0, lane.step * lane.direction)
         return lane, coordinates.to_vector(lane.point + step)
 
@@ -141,8 +161,10 @@ def ascend(
     starts: np.ndarray,
     datasets: np.ndarray,
     advance: Advance = silent,
+    stopping: Stopping = _THOROUGH,
+    enough: np.ndarray | None = None,
 ) -> Ascent:
-    """Climb from each of the `starts`, on its own data set."""
+    """Climb from each of the `starts`, on its own data set, and no further than a value that is `enough`."""
     points = coordinates.from_vectors(starts)
     ends = Ascent(starts.copy(), np.full(len(starts), -np.inf), np.zeros(len(starts), bool))
     shapes = jax.eval_shape(jax.vmap(_fresh), np.zeros((batch.lanes, points.shape[1])))
@@ -150,25 +172,26 @@ def ascend(
     values, gradients = np.zeros(batch.lanes), np.zeros((batch.lanes, starts.shape[1]))
     job = np.minimum(np.arange(batch.lanes), len(starts) - 1)
     is_busy, refill = np.arange(batch.lanes) < len(starts), np.ones(batch.lanes, bool)
-    next_job, coordinates = int(is_busy.sum()), jax.device_put(coordinates)
+    next_job, settings = int(is_busy.sum()), jax.device_put((coordinates, stopping))
     best, earlier = np.full(datasets.max() + 1, -np.inf), np.full(batch.lanes, -np.inf)
     for evaluation in itertools.count(1):
-        lanes, vectors = _step(coordinates, lanes, values, gradients, refill, points[job])
+        lanes, vectors = _step(*settings, lanes, values, gradients, refill, points[job])
         found, gradients = batch.chunk(vectors, datasets[job])
         values, refill = found.value, np.zeros(batch.lanes, bool)
         is_done = np.asarray(lanes.is_done)
-        for lane in np.flatnonzero(is_done & is_busy):
+        is_over = is_done if enough is None else is_done | (np.asarray(values) >= enough[job])
+        if len(finished := np.flatnonzero(is_over & is_busy)):
+            done = job[finished]
             for end, result in zip(ends, (vectors, values, lanes.arrived), strict=True):
-                end[job[lane]] = np.asarray(result)[lane]
-            best[datasets[job[lane]]] = max(best[datasets[job[lane]]], ends.values[job[lane]])
-            advance(1)
-            if next_job < len(starts):
-                job[lane], refill[lane], earlier[lane], next_job = (next_job, True, -np.inf, next_job + 1)
-            else:
-                is_busy[lane] = False
+                end[done] = np.asarray(result)[finished]
+            np.maximum.at(best, datasets[done], ends.values[done])
+            advance(len(finished))
+            taking, idle = np.split(finished, [len(starts) - next_job])
+            job[taking], refill[taking], earlier[taking] = next_job + np.arange(len(taking)), True, -np.inf
+            is_busy[idle], next_job = False, next_job + len(taking)
         if not is_busy.any():
             break
-        if evaluation % _REVIEW_EVERY == 0:
+        if stopping.gives_up and evaluation % _REVIEW_EVERY == 0:
             reached = np.where(refill, -np.inf, -np.asarray(lanes.loss))
             with np.errstate(invalid="ignore"):
                 is_hopeless = reached + _PATIENCE * (reached - earlier) < best[datasets[job]] - 0.01

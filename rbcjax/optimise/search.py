@@ -9,15 +9,15 @@ from rbcjax.display.progress import Advance, progress_bar
 from rbcjax.errors import SolutionError, require_count
 from rbcjax.objectives.objective import Evaluation, Objective
 from rbcjax.optimise.batches import Batch, is_small
-from rbcjax.optimise.lbfgs import Ascent, ascend
+from rbcjax.optimise.lbfgs import Ascent
+from rbcjax.optimise.local import climb
 from rbcjax.optimise.peaks import distinct_peaks
-from rbcjax.parameters.coordinates import Coordinates
 from rbcjax.parameters.region import Region
 from rbcjax.status import Status
 
 # Beyond this many dimensions, evenly spread points are all far from any peak.
 FEW_DIMENSIONS = 6
-_CANDIDATES_PER_START = 16
+CANDIDATES_PER_START = 16
 
 
 class Effort(NamedTuple):
@@ -27,7 +27,9 @@ class Effort(NamedTuple):
     @classmethod
     def of(cls, objective: Objective, region: Region, points: int | None, starts: int | None) -> "Effort":
         """The defaults depend on the size of the problem alone."""
-        if not is_small(objective):
+        if objective.model.has_closed_form_start and region.dimension > FEW_DIMENSIONS:
+            default = cls(1, 1)
+        elif not is_small(objective):
             default = cls(2048, 8)
         elif region.dimension <= 2:
             default = cls(2048, 32)
@@ -59,7 +61,7 @@ def count_statuses(codes: np.ndarray) -> dict[str, int]:
     return {Status(code).label: int(n) for code, n in enumerate(np.bincount(codes)) if n}
 
 
-def _search_points(region: Region, count: int, seed: int) -> np.ndarray:
+def search_points(region: Region, count: int, seed: int) -> np.ndarray:
     cube = sobol(region.dimension + 1, count, seed)
     points = region.from_cube(cube[:, :-1], on_faces=region.dimension <= FEW_DIMENSIONS)
     if region.dimension <= FEW_DIMENSIONS:
@@ -69,10 +71,12 @@ def _search_points(region: Region, count: int, seed: int) -> np.ndarray:
     return region.clipped(region.base + reach * (points - region.base))
 
 
-def best_scale(region: Region, vectors: np.ndarray, found: Evaluation) -> tuple[np.ndarray, np.ndarray]:
-    """Each vector with its deviations times their best common factor, and the value predicted."""
-    positions = region.singles[region.scaling]
-    sizes = vectors[:, positions]
+def best_factor(region: Region, vectors: np.ndarray, found: Evaluation) -> tuple[np.ndarray, np.ndarray]:
+    """The best common factor of each vector's standard deviations, and the value predicted with it.
+
+    The last axis of `found` runs over the vectors.
+    """
+    sizes = vectors[:, region.singles[region.scaling]]
     with np.errstate(all="ignore"):
         ratios = np.array([region.lower[region.scaling], region.upper[region.scaling]])[:, None] / sizes
         least = np.where(sizes > 0, ratios[0], 0).max(axis=1, initial=0)
@@ -80,10 +84,25 @@ def best_scale(region: Region, vectors: np.ndarray, found: Evaluation) -> tuple[
         factor = np.clip(np.sqrt(found.quadratic / found.n_terms), least, most)
         gain = -found.n_terms * np.log(factor) - found.quadratic * (factor**-2 - 1) / 2
         is_usable = np.isfinite(found.value + gain)
-        values = np.where(is_usable, found.value + gain, found.value)
+        return np.where(is_usable, factor, 1), np.where(is_usable, found.value + gain, found.value)
+
+
+def rescaled(region: Region, vectors: np.ndarray, factors: np.ndarray) -> np.ndarray:
     scaled = vectors.copy()
-    scaled[:, positions] *= np.where(is_usable, factor, 1)[:, None]
-    return region.clipped(scaled), values
+    scaled[:, region.singles[region.scaling]] *= factors[:, None]
+    return region.clipped(scaled)
+
+
+def best_scale(region: Region, vectors: np.ndarray, found: Evaluation) -> tuple[np.ndarray, np.ndarray]:
+    """Each vector with its deviations times their best common factor, and the value predicted."""
+    factors, values = best_factor(region, vectors, found)
+    return rescaled(region, vectors, factors), values
+
+
+def is_as_predicted(batch: Batch, scaled: np.ndarray, predicted: np.ndarray, dataset: int) -> bool:
+    """Whether a common factor acts as `best_factor` assumes; it does not if some shock's size is fixed."""
+    best = np.argsort(-predicted)[: batch.lanes]
+    return bool(np.allclose(batch.values(scaled[best], dataset), predicted[best], rtol=1e-5, atol=1e-2))
 
 
 def _concentrated(
@@ -93,18 +112,17 @@ def _concentrated(
     if not len(region.scaling) or not np.isfinite(found.quadratic).any():
         return vectors, found.value
     scaled, predicted = best_scale(region, vectors, found)
-    best = np.argsort(-predicted)[: batch.lanes]
-    if np.allclose(batch.values(scaled[best], dataset), predicted[best], rtol=1e-5, atol=1e-2):
+    if is_as_predicted(batch, scaled, predicted, dataset):
         return scaled, predicted
     values = batch.values(scaled, dataset)
     return np.where((values > found.value)[:, None], scaled, vectors), np.maximum(values, found.value)
 
 
-def _distinct_best(places: np.ndarray, values: np.ndarray, count: int) -> np.ndarray:
+def distinct_best(places: np.ndarray, values: np.ndarray, count: int) -> np.ndarray:
     """A quarter are simply the best points; the rest are good ones far from any better point."""
     from scipy.spatial.distance import cdist
 
-    ranked = np.argsort(-values, kind="stable")[: min(_CANDIDATES_PER_START * count, 4096)]
+    ranked = np.argsort(-values, kind="stable")[: min(CANDIDATES_PER_START * count, 4096)]
     ranked = ranked[np.isfinite(values[ranked])]
     distances = cdist(places[ranked], places[ranked])
     to_better = np.where(np.tri(len(ranked), k=-1, dtype=bool), distances, np.inf).min(1, initial=np.inf)
@@ -118,7 +136,7 @@ def _best_of(
     """The `count` best distinct points, and every point's status."""
     found, _ = batch(points, dataset, advance)
     vectors, values = _concentrated(batch, region, points, found, dataset)
-    return vectors[_distinct_best(region.spread_out(vectors), values, count)], found.status
+    return vectors[distinct_best(region.spread_out(vectors), values, count)], found.status
 
 
 def _failure_everywhere(batch: Batch, region: Region, statuses: np.ndarray) -> SolutionError:
@@ -183,7 +201,7 @@ def search(
     found: list[Search] = []
     for level, held in enumerate([*simpler, {}]):
         narrowed = region.holding(held)
-        points = _search_points(narrowed, max(effort.points // (8 if simpler else 1), 1), seed)
+        points = search_points(narrowed, max(effort.points // (8 if simpler else 1), 1), seed)
         built: list[list[np.ndarray]] = [[] for _ in batch.datasets]
         for own, previous in zip(built, found, strict=False):
             cube = sobol(5, effort.points, seed)
@@ -193,12 +211,3 @@ def search(
         label = f"{progress} (step {level + 1} of {len(simpler) + 1})" if progress and simpler else progress
         found = _stage(batch, narrowed, effort, points, built, hints, label)
     return found
-
-
-def climb(batch: Batch, region: Region, starts: np.ndarray, datasets: np.ndarray, advance: Advance) -> Ascent:
-    ends = ascend(batch, Coordinates.around(region, starts), starts, datasets, advance)
-    # A start on a bound is moved off it, and could end lower than it began.
-    before = batch.values(starts, datasets)
-    fell = before > ends.values
-    arrived = ends.arrived & (~fell | np.isclose(before, ends.values, rtol=0, atol=1e-6))
-    return Ascent(np.where(fell[:, None], starts, ends.vectors), np.maximum(before, ends.values), arrived)

@@ -1,24 +1,44 @@
 """After a minimum of moment conditions: standard errors for any weights, and the J test."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from rbcjax.errors import listing
+from rbcjax.errors import counted, listing
 from rbcjax.objectives.conditions import MomentObjective, dependent, inverse_root
 from rbcjax.optimise.curvature import Curvature
 
 
-class ChiSquare(NamedTuple):
+class Calibration(Protocol):
+    def describe(self) -> str: ...
+
+
+class _Asymptotic(NamedTuple):
     statistic: float
     df: int
     p_value: float
+
+
+class ChiSquare(_Asymptotic):
+    """The asymptotic test as a tuple (statistic, df, p_value). `bootstrap` is the calibrated one, if any."""
+
+    bootstrap: Any = None
 
     @classmethod
     def of(cls, statistic: float, df: int) -> "ChiSquare":
         from scipy.special import chdtrc
 
         return cls(float(statistic), df, float(chdtrc(df, statistic)))
+
+    def with_bootstrap(self, bootstrap: Calibration) -> "ChiSquare":
+        test = ChiSquare(*self)
+        test.bootstrap = bootstrap
+        return test
+
+    def __repr__(self) -> str:
+        calibrated = f"{self.bootstrap.describe()}; " if self.bootstrap else ""
+        freedom = counted(self.df, "degree")
+        return f"{self.statistic:.2f} on {freedom} of freedom; {calibrated}asymptotic p = {self.p_value:.3g}"
 
 
 class MomentErrors(NamedTuple):

@@ -30,6 +30,8 @@ class Coordinates:
     lower: np.ndarray
     upper: np.ndarray
     masses: np.ndarray
+    # A linear change of the coordinates, which can make the objective's curvature even.
+    basis: np.ndarray
     singles: tuple[int, ...] = field(metadata={"static": True})
     groups: tuple[tuple[int, ...], ...] = field(metadata={"static": True})
 
@@ -49,12 +51,13 @@ class Coordinates:
             lower=region.lower,
             upper=region.upper,
             masses=np.array(region.masses, float),
+            basis=np.eye(region.dimension),
             singles=tuple(region.singles.tolist()),
             groups=tuple(tuple(group.tolist()) for group in region.groups),
         )
 
     def to_vector(self, point: Array) -> Array:
-        count = len(self.singles)
+        count, point = len(self.singles), self.basis @ point
         u = point[:count]
         stretched = jnp.sinh(jnp.where(self.kind == _INTERVAL, 0, u))
         shape = jnp.where(self.kind == _HALF_LINE, stretched**2, stretched)
@@ -85,4 +88,4 @@ class Coordinates:
             left = np.cumsum(weights[:, ::-1], axis=1)[:, ::-1]
             shares = np.divide(weights, left, out=np.full_like(left, 0.5), where=left > 0)
             parts.append(angle(shares[:, :-1]))
-        return np.hstack(parts)
+        return np.linalg.solve(self.basis, np.hstack(parts).T).T

@@ -136,6 +136,16 @@ class Region:
         lower, upper = self.limits()
         return np.asarray((vector <= lower + within) | (vector >= upper - within))
 
+    def pinned(self, vectors: np.ndarray, positions: np.ndarray, values: np.ndarray) -> np.ndarray:
+        """Each vector with one entry set to a value. Other weights keep their proportions and the sum."""
+        moved = np.array(vectors, float)
+        for group, mass in zip(self.groups, self.masses, strict=True):
+            rows = np.flatnonzero(np.isin(positions, group))
+            others = np.maximum(moved[np.ix_(rows, group)], 1e-300) * (group != positions[rows, None])
+            moved[np.ix_(rows, group)] = others / others.sum(1, keepdims=True) * (mass - values[rows, None])
+        moved[np.arange(len(moved)), positions] = values
+        return moved
+
     def directions(self, vector: np.ndarray) -> np.ndarray:
         """Rows that span the face of the region on which `vector` lies."""
         axes, is_held = np.eye(len(vector)), self.at_bound(vector)

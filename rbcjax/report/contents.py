@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from rbcjax.bayes.posterior import Posterior
+from rbcjax.diagnostics.confidence_sets import ConfidenceSets
 from rbcjax.diagnostics.likelihood_ratio import LRTest
 from rbcjax.display.tables import Table, plain
 from rbcjax.errors import RbcjaxError
@@ -15,8 +16,11 @@ from rbcjax.model.solution import Solution
 from rbcjax.objectives.kalman import Kalman
 from rbcjax.objectives.objective import Objective
 from rbcjax.optimise.fit import Fit
-from rbcjax.report import figures
+from rbcjax.optimise.weighting import ChiSquare
+from rbcjax.report import estimates, figures
+from rbcjax.report.cross_spectra import cross_spectrum_charts
 from rbcjax.report.history import add_history
+from rbcjax.report.likelihood_ratio import ratio_chart, test_tables, test_values
 from rbcjax.report.report import Report
 from rbcjax.statespace.system import StateSpace
 
@@ -121,11 +125,41 @@ def _with_bands(report: Report, by_band: pd.DataFrame | None) -> Report:
     return report
 
 
+def _set_values(sets: ConfidenceSets | None) -> dict[str, Any]:
+    if sets is None:
+        return {"confidence_sets": None}
+    profiles = {name: {"value": each.index, "ratio": each.to_numpy()} for name, each in sets.profiles.items()}
+    return {
+        "confidence_sets": dict(sets),
+        "confidence_methods": sets.methods,
+        "confidence_cuts": sets.critical_values,
+        "confidence_bootstrap": {"samples": sets.samples, "failed": sets.failed},
+        "unreliable_errors": sets.unreliable_errors,
+        "profiles": profiles,
+    }
+
+
+def _j_values(test: ChiSquare) -> dict[str, Any]:
+    bootstrap = test.bootstrap
+    return test._asdict() | {
+        "rejected": bootstrap.rejected if bootstrap else None,
+        "bootstrap_p_value": bootstrap.p_value if bootstrap else None,
+        "bootstrap_error": bootstrap.error if bootstrap else None,
+        "bootstrap_failed": bootstrap.failed if bootstrap else 0,
+    }
+
+
 @report_of.register
 def _fit(
-    fit: Fit, by_band: pd.DataFrame | None = None, forecast: int | None = None, against: tuple[Fit, ...] = ()
+    fit: Fit,
+    by_band: pd.DataFrame | None = None,
+    forecast: int | None = None,
+    against: tuple[Fit, ...] = (),
+    sets: ConfidenceSets | None = None,
+    j_test: ChiSquare | None = None,
 ) -> Report:
     objective, model = fit.objective, fit.objective.model
+    sets, j_test = sets or estimates.default_sets(fit), j_test or fit.calibrated_j_test()
     modes = [
         {"loglik": peak.iloc[0], "starts": int(peak.iloc[1]), "estimates": peak.iloc[2:]}
         for _, peak in fit.modes.iterrows()
@@ -134,6 +168,7 @@ def _fit(
         "seed": fit.seed,
         "loglik": fit.loglik,
         "estimates": fit.estimates,
+        **_set_values(sets),
         "std_errors": fit.std_errors,
         "sandwich_errors": fit.sandwich_errors,
         "covariance": fit.covariance.to_dict(),
@@ -147,20 +182,22 @@ def _fit(
     report = Report(
         title=f"{model.name}: estimates",
         values=plain(values),
-        summary=[*fit._heading(), *data_lines(objective.data)],
-        tables=fit._tables(),
-        charts=figures.weight_charts(fit),
-        notes=list(fit.notes),
+        summary=[*estimates.fit_heading(fit, j_test), *data_lines(objective.data)],
+        tables=estimates.fit_tables(fit, sets),
+        charts=estimates.weight_charts(fit, sets),
+        notes=[*fit.notes, *(sets.notes if sets else ())],
     )
+    if sets and sets.profiles:
+        report.charts.append(estimates.profile_chart(sets))
     if model.variables:
         system, shown = model.solved(fit._vector), figures.leading_variables(model, objective.observables)
         paths = np.asarray(system.responses(figures.HORIZON))
         report.tables.append(response_table(system, paths))
         report.charts += figures.response_charts(system, paths, shown, "one standard deviation")
     if objective.is_likelihood:
-        report.charts.insert(0, figures.fitted_spectra(fit, *against))
+        report.charts[:0] = [figures.fitted_spectra(fit, *against), *cross_spectrum_charts(fit, *against)]
     else:
-        report.values |= plain({"j_test": fit.j_test and fit.j_test._asdict(), "bandwidth": fit.bandwidth})
+        report.values |= plain({"j_test": j_test and _j_values(j_test), "bandwidth": fit.bandwidth})
     for table in report.tables:
         if table.name == "moments":
             report.values["moments"] = plain(table.frame.T.to_dict())
@@ -174,27 +211,17 @@ def _fit(
 
 
 @report_of.register
-def _test(test: LRTest, by_band: pd.DataFrame | None = None, forecast: int | None = None) -> Report:
-    report = _fit(test.fit, forecast=forecast, against=(test.alternative,))
-    values = {
-        "alternative": test.alternative.objective.model.name,
-        "statistic": test.statistic,
-        "df": test.df,
-        "p_value": test.p_value,
-        "bootstrap_p_value": test.bootstrap.p_value if test.bootstrap else None,
-        "bootstrap_statistics": test.bootstrap.replicates if test.bootstrap else [],
-        "nested": test.nested,
-        "loglik_alternative": test.loglik_alternative,
-        "estimates_alternative": test.alternative.estimates,
-        "frequency": test.by_frequency.index,
-        **{name: test.by_frequency[name].to_numpy() for name in ("period", "lambda", "cumulative")},
-        "bands": test.bands,
-        "verdict": test.verdict,
-    }
-    report.title = f"{test.fit.objective.model.name} against {values['alternative']}"
-    report.values["lr_test"] = plain(values)
+def _test(
+    test: LRTest,
+    by_band: pd.DataFrame | None = None,
+    forecast: int | None = None,
+    sets: ConfidenceSets | None = None,
+) -> Report:
+    report = _fit(test.fit, forecast=forecast, against=(test.alternative,), sets=sets)
+    report.title = f"{test.fit.objective.model.name} against {test.alternative.objective.model.name}"
+    report.values["lr_test"] = plain(test_values(test))
     report.findings.append(test.verdict)
-    report.tables += test._tables()
-    report.charts.insert(1, test._chart())
+    report.tables += test_tables(test)
+    report.charts.insert(1, ratio_chart(test))
     report.notes += test.notes
     return _with_bands(report, by_band)

@@ -19,9 +19,14 @@ HORIZON = 24
 MOST_PANELS = 9
 
 
-def own_spectra(system: StateSpace) -> np.ndarray:
+def spectral_frequencies(objective: Objective) -> np.ndarray:
+    """The data say nothing near zero, where a spectrum that vanishes or explodes would flatten the rest."""
+    return np.linspace(np.pi / len(objective.data), np.pi, len(FINE_FREQUENCIES))
+
+
+def own_spectra(system: StateSpace, frequencies: np.ndarray = FINE_FREQUENCIES) -> np.ndarray:
     """Axes (variable, frequency)."""
-    return np.asarray(np.einsum("fii->if", np.asarray(system.spectrum(FINE_FREQUENCIES))).real)
+    return np.asarray(np.einsum("fii->if", np.asarray(system.spectrum(frequencies))).real)
 
 
 def spectrum_chart(objective: Objective, curves: Sequence[Sequence[Series]], caption: str = "") -> Chart:
@@ -42,10 +47,11 @@ def spectrum_chart(objective: Objective, curves: Sequence[Sequence[Series]], cap
 
 
 def fitted_spectra(fit: Fit, *others: Fit) -> Chart:
+    fine = spectral_frequencies(fit.objective)
     by_fit = [
         [
-            Series(each.objective.model.name, FINE_FREQUENCIES, density, "line" if each is fit else "dashed")
-            for density in own_spectra(each.state_space)
+            Series(each.objective.model.name, fine, density, "line" if each is fit else "dashed")
+            for density in own_spectra(each.state_space, fine)
         ]
         for each in (fit, *others)
     ]
@@ -80,34 +86,6 @@ def matched_moments(frame: pd.DataFrame) -> Chart:
         ]
         panels.append(Panel(series, title=title, zero_line=True))
     return Chart("moments", "The model's moments and their targets", panels)
-
-
-def weight_charts(fit: Fit) -> list[Chart]:
-    charts = []
-    for group, members in fit.objective.model.parameters.simplexes.items():
-        if not set(members) & set(fit.estimates.index):
-            continue
-        weights = np.array([fit.params[name] for name in members])
-        margin = 1.96 * fit.std_errors.reindex(members).to_numpy()
-        series = [
-            Series(
-                "estimate",
-                members,
-                weights,
-                "bars",
-                np.maximum(weights - margin, 0),
-                weights + margin,
-                colour=5,
-            )
-        ]
-        for rank, peak in fit.modes.iloc[1:3].iterrows():
-            label = f"peak {rank}, {fit.modes.iloc[0, 0] - peak.iloc[0]:.1f} log points lower"
-            series.append(Series(label, members, [peak.get(n, fit.params[n]) for n in members], "points"))
-        caption = "Vertical lines are 95% intervals from the Hessian; they describe the highest peak alone."
-        charts.append(
-            Chart(f"weights_{group}", f"The weights {group}", [Panel(series, y_label="weight")], caption)
-        )
-    return charts
 
 
 def leading_variables(model: Specification, first: Iterable[str] = ()) -> list[str]:

@@ -49,8 +49,8 @@ class Report:
     def __repr__(self) -> str:
         parts = [
             wrapped("\n".join(self.summary)),
-            *(str(table) for table in self.tables if table.is_shown),
             wrapped("\n".join(self.findings)),
+            *(str(table) for table in self.tables if table.is_shown),
             wrapped("\n".join(f"Note: {note}" for note in self.notes)),
         ]
         return "\n\n".join(filter(None, parts))

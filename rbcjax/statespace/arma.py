@@ -36,6 +36,7 @@ class ARMA(Specification):
     q: int
     max_root: float = 0.99
     variables: tuple[str, ...] = field(default=("y",), kw_only=True, repr=False)
+    is_reduced_form = True
 
     def __post_init__(self) -> None:
         require_count(self.p, "The autoregressive order", least=0)

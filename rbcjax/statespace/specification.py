@@ -34,6 +34,10 @@ class Specification(ABC):
     free: tuple[str, ...]
     # What its user should know, such as the parts of a file that were skipped.
     notes: tuple[str, ...] = ()
+    # An ARMA or VAR: it takes any series as its variables, and has neither a calibration nor a constant.
+    is_reduced_form = False
+    # Whether `starting_points` are so near the maximum that no global search is needed.
+    has_closed_form_start = False
 
     @abstractmethod
     def system(self, vector: Array) -> tuple[StateSpace, Array]:
@@ -84,6 +88,10 @@ class Specification(ABC):
 
     def starting_points(self, autocovariances: np.ndarray) -> list[np.ndarray]:
         """Quick estimates from the data's autocovariances, where the family has any."""
+        return []
+
+    def estimates_from(self, series: np.ndarray) -> list[np.ndarray]:
+        """The same from series with mean zero, which have axes (period, variable)."""
         return []
 
     def containing(self, system: StateSpace) -> tuple[Specification, np.ndarray] | None:

@@ -100,7 +100,7 @@ class StateSpace:
     @jax.jit
     def spectrum(self, frequencies: Array) -> Array:
         """f(ω) = Σ_k Γ_k exp(-iωk) / 2π, with axes (frequency, variable, variable)."""
-        density = self._density(jnp.moveaxis(self.transfer(frequencies), 0, -1))
+        density = self.density_of(jnp.moveaxis(self.transfer(frequencies), 0, -1))
         return self._if_stationary(jnp.moveaxis(density, -1, 0))
 
     def fourier_spectrum(self, length: int) -> Array:
@@ -110,9 +110,10 @@ class StateSpace:
         """
         on_states, on_impact = self.impact @ self.shock_factor, self.direct @ self.shock_factor
         lagged = fourier_transfer(self.transition, on_states, self.loading, length)
-        return self._density(lagged + on_impact[..., None])
+        return self.density_of(lagged + on_impact[..., None])
 
-    def _density(self, transfer: Array) -> Array:
+    def density_of(self, transfer: Array) -> Array:
+        """The spectrum from the transfer function, both with the frequency as last axis."""
         noise = jnp.diag(self.measurement_std**2)[..., None]
         if len(self.variables) == 1:
             power = jnp.sum(transfer.real**2 + transfer.imag**2, axis=1, keepdims=True)

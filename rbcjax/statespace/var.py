@@ -29,6 +29,7 @@ class VAR(Specification):
     variables: tuple[str, ...] = field(default=("y",), kw_only=True, repr=False)
     # The series' sizes guide the search alone, so they do not make another specification.
     sizes: tuple[float, ...] = field(default=(), kw_only=True, repr=False, compare=False)
+    is_reduced_form = has_closed_form_start = True
 
     def __post_init__(self) -> None:
         require_count(self.p, "The order of a VAR", least=0)
@@ -74,7 +75,7 @@ class VAR(Specification):
         return system, jnp.int32(Status.OK)
 
     def starting_points(self, autocovariances: np.ndarray) -> list[np.ndarray]:
-        """The Yule-Walker estimate."""
+        """Yule-Walker; on circular autocovariances, that is least squares in the frequency domain."""
         n = len(self.variables)
         if len(autocovariances) <= self.p:
             return []
@@ -88,6 +89,19 @@ class VAR(Specification):
         except np.linalg.LinAlgError:
             return []
         return [np.concatenate([coefficients.ravel(), factor[np.tril_indices(n)]])]
+
+    def estimates_from(self, series: np.ndarray) -> list[np.ndarray]:
+        """Least squares, and Yule-Walker, which is stationary even where least squares is not."""
+        length, n = series.shape
+        lags = range(min(self.p + 1, length))
+        found = self.starting_points(np.array([series[k:].T @ series[: length - k] for k in lags]) / length)
+        if not self.p or length - self.p < n * (self.p + 1):
+            return found
+        now, *earlier = (series[self.p - k : length - k] for k in lags)
+        coefficients = np.linalg.lstsq(np.hstack(earlier), now)[0]
+        factor = np.linalg.qr(now - np.hstack(earlier) @ coefficients, mode="r").T / np.sqrt(len(now))
+        factor = factor * np.sign(np.diag(factor))
+        return [np.concatenate([coefficients.T.ravel(), factor[np.tril_indices(n)]]), *found]
 
     def containing(self, system: StateSpace) -> tuple[VAR, np.ndarray] | None:
         """Yule-Walker on the system's own autocovariances is exact if the system is a VAR."""

@@ -1,0 +1,191 @@
+"""The studies of calibration.py. Each takes the command's options, and returns its measures by name."""
+
+import sys
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from scipy.signal import lfilter
+from scipy.special import chdtrc
+
+import rbcjax as rbc
+from rbcjax.diagnostics.bootstrap import Stream, critical_values, rounds
+from rbcjax.diagnostics.comparison import Comparison, Ratios
+from rbcjax.diagnostics.likelihood_ratio import asymptotic_test, calibrated
+from rbcjax.diagnostics.moment_bootstrap import refitted
+
+LIKELIHOODS = {"whittle": rbc.Whittle, "fourier": rbc.Fourier, "kalman": rbc.Kalman}
+# As in the embedded data.
+LENGTH = 202
+ON_A_FACE = {"phi": [0, 0.29, 0.5, 0.21], "sigma": 0.0128}
+INSIDE = {"phi": [0.25] * 4, "sigma": 0.0128}
+NEW_KEYNESIAN = Path(__file__).with_name("models") / "new_keynesian.mod"
+# The sets' widths come from the first so many samples.
+WIDTH_SAMPLES = 20
+
+
+def samples_of(model, params, count, length=LENGTH):
+    solution = rbc.solve(model, params)
+    for seed in range(count):
+        print(f"{model.name}: sample {seed + 1} of {count}", end="\r", file=sys.stderr)
+        yield solution.simulate(length, seed=seed)[list(model.observables)]
+
+
+def size_and_blame(fits, against):
+    """The product's own code judges each sample against one replicate from every sample's estimate."""
+    test, near = asymptotic_test(fits[0], against, None, None, False)
+    comparison, objective = Comparison(fits[0], test.alternative, near), fits[0].objective
+    estimates = np.array([fit._vector for fit in fits])
+    data = np.array([fit.objective.data.to_numpy() for fit in fits])
+    drawn = objective.simulated(estimates, 0, Stream.LIKELIHOOD_RATIO, np.arange(len(fits)))
+    observed, replicates = (
+        Ratios(
+            *map(
+                np.concatenate,
+                zip(*(comparison(each[j], estimates[j]) for j in rounds(len(fits))), strict=True),
+            )
+        )
+        for each in (data, drawn)
+    )
+    # Estimating again can only take blame away, so leaving it out overstates false blame.
+    comparison.gain_without = lambda left_out: np.zeros(len(left_out))
+    rows = []
+    for j in range(len(fits)):
+        own = calibrated(
+            test,
+            comparison,
+            Ratios(*(np.r_[a[j : j + 1], b] for a, b in zip(observed, replicates, strict=True))),
+        )
+        curve = own.by_frequency
+        rows.append(
+            {
+                "size of the 5% test": own.rejected,
+                "size of the chi-square test": chdtrc(test.df, observed.statistics[j]) < 0.05,
+                "periods blamed": bool(own.failing_periods),
+                "a band blamed": (own.band_p_values <= 0.05).any(),
+                "a series blamed": (own.series_p_values <= 0.05).any(),
+                "curve leaves its 95% band": (~curve["tested"].between(curve["lower"], curve["upper"])).any(),
+                "failed replicates": np.isnan(replicates.statistics[j]),
+            }
+        )
+    return pd.DataFrame(rows).mean().to_dict()
+
+
+def coverage(fits, truth):
+    """A calibrated set holds the asymptotic one, so it is needed only where that misses, and for widths."""
+    rows = []
+    for j, fit in enumerate(fits):
+        print(f"confidence sets: sample {j + 1} of {len(fits)}", end="\r", file=sys.stderr)
+        sets = asymptotic = rbc.confidence_sets(fit, bootstrap=0)
+        if j < WIDTH_SAMPLES or not all(asymptotic.covers(name, truth[name]) for name in asymptotic):
+            sets = fit.confidence_sets
+        row = {}
+        for name, pieces in sets.items():
+            row[f"coverage of {name}"] = sets.covers(name, truth[name])
+            row[f"coverage at the chi-square cut, {name}"] = asymptotic.covers(name, truth[name])
+            row[f"width of {name}"] = np.diff(pieces).sum() if j < WIDTH_SAMPLES else np.nan
+        rows.append(row)
+    frame = pd.DataFrame(rows, dtype=float).sort_index(axis=1)
+    return {name: own.median() if "width" in name else own.mean() for name, own in frame.items()}
+
+
+def true_model(source, params, against, options):
+    model = rbc.load_model(source)
+    fits = [rbc.estimate(rbc.Whittle(model, data)) for data in samples_of(model, params, options.samples)]
+    return size_and_blame(fits, against) | coverage(fits, rbc.solve(model, params).params)
+
+
+def power(options):
+    """On a fifth of the samples, since each takes the whole bootstrap."""
+    model, plain, count = rbc.load_model("time-to-build"), rbc.load_model("rbc"), options.samples // 5
+    tests = [
+        rbc.lr_test(rbc.estimate(rbc.Whittle(plain, d)), model) for d in samples_of(model, ON_A_FACE, count)
+    ]
+    found = {"rbc rejected against time-to-build": np.mean([test.rejected for test in tests])}
+    rows, rng = [], np.random.default_rng(0)
+    for data in samples_of(plain, {"sigma": 0.0113}, count):
+        period = rng.uniform(3, 16)
+        cycle = 0.7 * data["dy"].std() * np.cos(2 * np.pi * (np.arange(LENGTH) / period + rng.uniform()))
+        test = rbc.lr_test(rbc.estimate(rbc.Whittle(plain, data.add(cycle, axis=0))), rbc.ARMA(4, 4))
+        holds = [shortest <= period <= longest for shortest, longest in test.failing_periods]
+        spans = [2 / shortest - 2 / longest for shortest, longest in test.failing_periods]
+        rows.append([any(holds), not all(holds), sum(spans)])
+    names = ["planted cycle blamed", "another range blamed too", "share of the frequencies blamed"]
+    return found | dict(zip(names, np.mean(rows, axis=0), strict=True))
+
+
+def fat_tails(options):
+    """An AR(1) with Laplace shocks: the errors of its shock's standard deviation."""
+    rng, found = np.random.default_rng(0), {}
+    samples = [lfilter([1], [1, -0.6], rng.laplace(size=500) / 2**0.5)[100:] for _ in range(options.samples)]
+    for name, likelihood in LIKELIHOODS.items():
+        fits = [rbc.estimate(likelihood(rbc.ARMA(1, 0), sample), points=16, starts=2) for sample in samples]
+        errors = pd.DataFrame(
+            [[f.params["sigma"], f.sandwich_errors["sigma"], f.std_errors["sigma"]] for f in fits]
+        )
+        found |= {
+            f"{name}: true spread": errors[0].std(),
+            f"{name}: mean sandwich error": errors[1].mean(),
+            f"{name}: mean Hessian error": errors[2].mean(),
+        }
+    return found
+
+
+def moments(options):
+    """Moment matching, with one replicate for each sample."""
+    model, rows = rbc.load_model(NEW_KEYNESIAN), []
+    truth = pd.Series(rbc.solve(model).params)[list(model.free)]
+    for seed, data in enumerate(samples_of(model, None, options.samples)):
+        objective = rbc.MomentMatching(model, data, filter="none", weighting="two-step")
+        fit = rbc.estimate(objective, points=256, starts=4, seed=seed)
+        other = refitted(fit, 1)[0].fit
+        for each, centre in ((fit, truth), (other, fit.estimates)):
+            if each is None:
+                rows.append(pd.Series(np.nan, [*truth.index, "J"]))
+                continue
+            squares = ((each.estimates - centre) / each.std_errors.fillna(fit.std_errors)) ** 2
+            rows.append(pd.concat([squares.fillna(0), pd.Series({"J": each.j_test.statistic})]))
+    observed, replicates = pd.DataFrame(rows[::2]), pd.DataFrame(rows[1::2])
+    cuts = pd.Series(critical_values(replicates.to_numpy()), replicates.columns)
+    found = {
+        "size of the 5% J test": (observed["J"] > cuts["J"]).mean(),
+        "size of the asymptotic J test": (
+            chdtrc(len(objective.names) - len(truth), observed["J"]) < 0.05
+        ).mean(),
+    }
+    for name in truth.index:
+        found[f"coverage of {name}"] = (observed[name] <= max(cuts[name], 3.84)).mean()
+        found[f"asymptotic coverage of {name}"] = (observed[name] <= 3.84).mean()
+    return found
+
+
+def large(options):
+    """The user's model at its estimate, against a VAR(2). Each sample's search starts from the truth."""
+    model, likelihood = rbc.load_model(options.mod), LIKELIHOODS[options.method]
+    data = rbc.load_data(options.data)[list(model.observables)]
+    truth = rbc.estimate(rbc.Kalman(model, data), posterior_mode=True).params
+    fits = [
+        rbc.estimate(likelihood(model, sample), params=truth, points=1, starts=1)
+        for sample in samples_of(model, truth, options.samples, len(data))
+    ]
+    covered = pd.DataFrame(
+        {(sets.methods[name], name): float(sets.covers(name, truth[name])) for name in sets}
+        for sets in (rbc.confidence_sets(fit, bootstrap=39) for fit in fits[: options.samples // 5])
+    )
+    pooled = {
+        f"coverage of the {method} sets": np.nanmean(covered[[key for key in covered if key[0] == method]])
+        for method in sorted({method for method, _ in covered})
+    }
+    return size_and_blame(fits, rbc.VAR(2)) | pooled
+
+
+STUDIES = {
+    "face": partial(true_model, "time-to-build", ON_A_FACE, rbc.ARMA(4, 8)),
+    "inside": partial(true_model, "time-to-build", INSIDE, rbc.ARMA(4, 8)),
+    "several": partial(true_model, NEW_KEYNESIAN, None, rbc.VAR(2)),
+    "power": power,
+    "fat-tails": fat_tails,
+    "moments": moments,
+    "large": large,
+}

@@ -1,0 +1,115 @@
+"""The likelihood ratio and its parts by frequency, on the data and on simulated samples alike."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rbcjax.diagnostics.bootstrap import MOST_SEQUENTIAL, Bootstrap, Stream, in_waves
+from rbcjax.diagnostics.nesting import Alternative, shared_values
+from rbcjax.display.progress import progress_bar
+from rbcjax.objectives.likelihood import Likelihood
+from rbcjax.optimise.batches import Batch
+from rbcjax.optimise.fit import Fit
+from rbcjax.optimise.local import climb_many
+from rbcjax.optimise.replicates import ROUND, SharedSearch
+
+
+class Ratios(NamedTuple):
+    """By sample; NaN where either model could not be fitted."""
+
+    statistics: np.ndarray
+    # Axes (sample, row, frequency): the ratio's parts, and with several series a row for each alone.
+    parts: np.ndarray
+
+
+def frequency_parts(batch: Batch, vectors: np.ndarray, datasets: np.ndarray | int = 0) -> np.ndarray:
+    """The log likelihood's parts, with axes (vector, row, frequency) as in `Likelihood.parts_kernel`."""
+    objective, datasets = batch.objective, np.broadcast_to(datasets, len(vectors))
+    assert isinstance(objective, Likelihood)
+    if objective.parts_kernel is None:
+        return batch.terms(vectors, datasets)[:, None]
+    return batch.terms_of(objective.parts_kernel, vectors, datasets)
+
+
+def means_for(alternative: Alternative, objective: Likelihood, vector: np.ndarray) -> np.ndarray | float:
+    """ARMA and VAR have no constant, so where means count they are given the fitted model's."""
+    if not (alternative.model.is_reduced_form and objective.sees_means):
+        return 0.0
+    return np.asarray(objective.model.solved(vector).select(objective.observables).mean)
+
+
+class Comparison:
+    """Fits both models to any sample, with one search for all.
+
+    The alternative's estimate from the data is never a start: it would help the data and no other sample.
+    """
+
+    def __init__(self, fit: Fit, alternative: Fit, near: Alternative) -> None:
+        own, other = fit.objective.normalised()[0], alternative.objective.normalised()[0]
+        assert isinstance(own, Likelihood)
+        assert isinstance(other, Likelihood)
+        self.objective, self._other, self._near, self._estimate = own, other, near, fit._vector
+        self._search = SharedSearch(own, fit._region, fit._vector, fit.seed)
+        self._other_search = SharedSearch(other, near.region, alternative._vector, fit.seed)
+
+    def _alternative_starts(self, estimates: np.ndarray) -> list[np.ndarray]:
+        """Each sample's own estimates, under the names that the two models share."""
+        if self._near.model.is_reduced_form:
+            return []
+        own, space, nearest = self.objective.model.parameters, self._near.region.space, self._near.hints[0]
+        named = (space.named(nearest) | shared_values(own.named(vector), space) for vector in estimates)
+        return [nearest, np.array([list(values.values()) for values in named])]
+
+    def __call__(self, samples: np.ndarray, start: np.ndarray) -> Ratios:
+        """`start` is where the model was simulated, for all samples or for each."""
+        own, other, every = self.objective, self._other, np.arange(len(samples))
+        batch = Batch(own, list(map(own.for_sample, samples)))
+        estimates, values = (found[:, 0] for found in self._search(batch, [start]))
+        shifted = [
+            sample - (means_for(self._near, own, vector) if np.isfinite(value) else 0)
+            for sample, vector, value in zip(samples, estimates, values, strict=True)
+        ]
+        other_batch = Batch(other, list(map(other.for_sample, shifted)))
+        found = self._other_search(other_batch, self._alternative_starts(estimates))
+        with np.errstate(invalid="ignore"):
+            statistics = 2 * (found.values[:, 0] - values)
+            parts = frequency_parts(other_batch, found.vectors[:, 0], every)
+            parts = 2 * (parts - frequency_parts(batch, estimates, every))
+        is_fitted = np.isfinite(statistics) & np.isfinite(parts[:, 0]).all(axis=1)
+        if self._near.nests:
+            # The search missed the member that equals the model, which fits as well at every frequency.
+            parts[statistics < 0], statistics = 0, np.maximum(statistics, 0)
+        parts[~is_fitted] = np.nan
+        return Ratios(np.where(is_fitted, statistics, np.nan), parts)
+
+    def bootstrap(self, count: int | None, progress: bool) -> Ratios:
+        """The data first, then `count` samples from the model; by default, until the answer is clear."""
+        own, found, most = self.objective, list[Ratios](), count or MOST_SEQUENTIAL
+        truths = np.tile(self._estimate, (ROUND, 1))
+
+        def one_round(numbers: np.ndarray) -> Ratios:
+            drawn = own.simulated(
+                truths, self._search.seed, Stream.LIKELIHOOD_RATIO, np.resize(numbers, ROUND)
+            )
+            samples = [drawn[j] if number else own.data.to_numpy() for j, number in enumerate(numbers)]
+            ratios = self(np.array(samples), self._estimate)
+            advance(np.count_nonzero(numbers))
+            return ratios
+
+        with progress_bar(progress, "Calibrating the test", most, "samples") as advance:
+            for latest in in_waves(one_round, most + 1):
+                found.append(latest)
+                statistics = np.concatenate([ratios.statistics for ratios in found])
+                if count is None and Bootstrap.of(statistics[0], statistics[1:]).is_clear:
+                    break
+        return Ratios(statistics, np.concatenate([ratios.parts for ratios in found]))
+
+    def gain_without(self, is_left_out: np.ndarray) -> np.ndarray:
+        """What each frequency's part of the data's ratio falls by, if the model is fitted without some."""
+        own, search = self.objective, self._search
+        if np.count_nonzero(own.weights * ~is_left_out) * len(own.observables) <= 2 * search.region.dimension:
+            return np.zeros(len(is_left_out))
+        rest, start = Batch(own.on_frequencies(~is_left_out)), self._estimate[None]
+        end = climb_many(rest, search.coordinates, start, np.zeros(1, int), search.stopping).vectors
+        before, after = frequency_parts(Batch(own), np.vstack([start, end]))[:, 0]
+        return np.asarray(np.nan_to_num(2 * (after - before)))

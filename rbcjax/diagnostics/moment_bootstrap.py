@@ -1,0 +1,129 @@
+"""An estimate from moments, made again on samples simulated at that estimate."""
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from rbcjax.diagnostics.bootstrap import DEFAULT_SAMPLES, Stream, rounds
+from rbcjax.display.progress import progress_bar
+from rbcjax.errors import DataError, RbcjaxError, SolutionError, require_count
+from rbcjax.objectives.conditions import MomentObjective
+from rbcjax.optimise.batches import Batch, on_all_cores
+from rbcjax.optimise.curvature import curvature
+from rbcjax.optimise.fit import Fit
+from rbcjax.optimise.lbfgs import Stopping
+from rbcjax.optimise.local import climb_many, even_coordinates
+from rbcjax.optimise.peaks import Peak, onto_bounds
+from rbcjax.optimise.weighting import moment_errors
+from rbcjax.parameters.coordinates import Coordinates
+from rbcjax.statespace.specification import Specification
+
+_STOPPING = Stopping(1e-8, 1000)
+# Iterated weights have settled when no estimate moves by this many standard errors.
+_SETTLED, _MOST_REWEIGHTINGS = 1e-3, 30
+
+
+class Replicate(NamedTuple):
+    # None if the sample could not be fitted. Only its estimates, covariance and tests are its own.
+    fit: Fit | None
+    sample: Any
+
+
+def can_simulate(fit: Fit) -> bool:
+    return (
+        isinstance(fit.objective, MomentObjective) and fit.objective.can_simulate and fit._errors is not None
+    )
+
+
+def sample_count(fit: Fit, bootstrap: int | None) -> int:
+    """By default a test is calibrated wherever that is possible."""
+    if bootstrap is None:
+        return DEFAULT_SAMPLES if can_simulate(fit) else 0
+    require_count(bootstrap, "The number of bootstrap samples", least=0)
+    if bootstrap and not can_simulate(fit):
+        raise RbcjaxError(
+            "This estimate cannot be made again on simulated samples, so its tests cannot be calibrated.",
+            "Match moments to data, or give GMM a `simulate` function. For a likelihood, use `lr_test` "
+            "or the confidence sets.",
+        )
+    return bootstrap
+
+
+def _described(fit: Fit, objective: MomentObjective, mode: Peak) -> Fit | None:
+    region, batch = fit._region, Batch(objective)
+    vector = onto_bounds(batch, region, mode).vector
+    shape = curvature(batch, region, vector, sandwich=True)
+    if shape.is_on_edge:
+        return None
+    errors, names = moment_errors(objective, vector, shape, region.dimension), list(region.names)
+    free = region.space.positions(names)
+    return replace(
+        fit,
+        objective=objective,
+        params=region.space.named(vector),
+        covariance=pd.DataFrame(errors.covariance[np.ix_(free, free)], names, names),
+        at_bound=[name for name, held in zip(region.space, region.at_bound(vector), strict=True) if held],
+        _errors=errors,
+    )
+
+
+def _fitted(
+    fit: Fit, final: MomentObjective, coordinates: Coordinates, samples: list[Any]
+) -> list[Fit | None]:
+    """Each sample has its own weights, set in the same steps as the data's."""
+
+    def or_none(work: Any, *arguments: Any) -> Any:
+        try:
+            return work(*arguments)
+        except (DataError, SolutionError, np.linalg.LinAlgError):
+            return None
+
+    objectives = [or_none(final.for_data, sample) for sample in samples]
+    vectors, values = np.tile(fit._vector, (len(samples), 1)), np.full(len(samples), -np.inf)
+    scale = fit.std_errors.reindex(list(fit.params)).fillna(1e-2).to_numpy()
+    active = [j for j, objective in enumerate(objectives) if objective is not None]
+    is_iterated = final.weighting == "iterated" and any(objectives[j].is_provisional for j in active)
+    for step in range(_MOST_REWEIGHTINGS):
+        if not active:
+            break
+        batch = Batch(final, [objectives[j].arrays for j in active])
+        ends = climb_many(batch, coordinates, vectors[active], np.arange(len(active)), _STOPPING)
+        has_moved = (np.abs(ends.vectors - vectors[active]) > _SETTLED * scale).any(axis=1)
+        vectors[active], values[active] = ends.vectors, ends.values
+        again = [
+            j
+            for j, moved in zip(active, has_moved, strict=True)
+            if np.isfinite(values[j]) and (objectives[j].is_provisional or (is_iterated and moved))
+        ] * (step + 1 < _MOST_REWEIGHTINGS)
+        for j in again:
+            objectives[j] = or_none(objectives[j].reweighted, vectors[j], fit._region.dimension)
+        active = [j for j in again if objectives[j] is not None]
+
+    def described(j: int) -> Fit | None:
+        is_fitted = objectives[j] is not None and np.isfinite(values[j])
+        return or_none(_described, fit, objectives[j], Peak(vectors[j], values[j], 1)) if is_fitted else None
+
+    return list(on_all_cores(described, range(len(samples))))
+
+
+def refitted(
+    fit: Fit, count: int, model: Specification | None = None, progress: bool = False
+) -> list[Replicate]:
+    """`count` replicates from `model`, kept with the fit so that all its tests share them."""
+    objective = fit.objective
+    assert isinstance(objective, MomentObjective)
+    source = objective.simulated_model(model)
+    known: list[Replicate] = fit._cache.setdefault(("replicates", source), [])
+    if len(known) < count:
+        coordinates = even_coordinates(Batch(objective), fit._region, fit._vector)
+        with progress_bar(
+            progress, "Estimating on bootstrap samples", count - len(known), "samples"
+        ) as advance:
+            for numbers in rounds(count):
+                if len(numbers := numbers[numbers >= len(known)]):
+                    samples = objective.simulated(fit.params, source, fit.seed, Stream.MOMENTS, numbers)
+                    known += map(Replicate, _fitted(fit, objective, coordinates, samples), samples)
+                    advance(len(numbers))
+    return known[:count]

@@ -1,0 +1,183 @@
+"""How an estimate is shown: its tables, its confidence sets and their charts."""
+
+import math
+
+import numpy as np
+import pandas as pd
+
+from rbcjax.diagnostics.confidence_sets import PROFILE, WALD, WHOLE_RANGE, ConfidenceSets
+from rbcjax.diagnostics.profiles import Interval
+from rbcjax.display.charts import Chart, Panel, Series
+from rbcjax.display.tables import Table
+from rbcjax.display.text import wrapped
+from rbcjax.objectives.matching import MomentMatching
+from rbcjax.optimise.fit import Fit
+from rbcjax.optimise.weighting import ChiSquare
+
+_MOST_PROFILES = 24
+_METHODS = {
+    PROFILE: "A profile set holds the values whose likelihood ratio is under a cut",
+    WALD: "A Wald interval is the estimate plus or minus a multiple of its standard error",
+    WHOLE_RANGE: "With no standard error, the set is the parameter's whole range",
+}
+
+
+def set_text(pieces: list[Interval]) -> str:
+    """'[0, 0.049] and [0.120, 0.187]', with the decimals that tell the ends apart."""
+    widths = [high - low if math.isfinite(high - low) else min(abs(low), abs(high)) for low, high in pieces]
+    width = min((width for width in widths if 0 < width < math.inf), default=1.0)
+    decimals = max(1 - math.floor(math.log10(width)), 2)
+
+    def text(end: float) -> str:
+        if end in (0, math.inf, -math.inf) or not (decimals <= 8 and abs(end) < 1e7):
+            return f"{end + 0.0:.5g}"
+        # A bound such as 0.9999 must not be shown as 1.
+        return f"{end:.{decimals}f}" if round(end, decimals) % 1 or end % 1 == 0 else f"{end:.6g}"
+
+    return " and ".join(f"[{text(low)}, {text(high)}]" for low, high in pieces)
+
+
+def _set_columns(sets: ConfidenceSets) -> pd.DataFrame:
+    title = f"{100 * sets.level:g}% confidence set" + ", asymptotic" * (not sets.samples)
+    return pd.DataFrame(
+        {title: {name: set_text(pieces) for name, pieces in sets.items()}, "method": sets.methods}
+    )
+
+
+def _sets_note(sets: ConfidenceSets) -> str:
+    used = " ".join(f"{text}." for method, text in _METHODS.items() if method in sets.methods.values())
+    if not sets.samples:
+        return f"{used} The sets are not calibrated, and in a short sample they can be too narrow."
+    return f"{used} The sets are calibrated on {sets.samples} samples simulated from the model."
+
+
+def sets_table(sets: ConfidenceSets) -> Table:
+    frame = _set_columns(sets).assign(cut=pd.Series(sets.critical_values)).rename_axis("parameter")
+    return Table(
+        "confidence_sets", "Confidence sets", frame, " ".join([_sets_note(sets), *sets.notes]), digits=3
+    )
+
+
+def fit_heading(fit: Fit, j_test: ChiSquare | None) -> list[str]:
+    heading = fit.objective.heading(fit.loglik)
+    if fit.log_posterior is not None:
+        evidence = f"; log marginal likelihood (Laplace) {fit.log_marginal_likelihood:.4f}"
+        heading.append(
+            f"Posterior mode: log density {fit.log_posterior:.4f}" + evidence * ("nan" not in evidence)
+        )
+    return [*heading, *([f"J test: {j_test!r}"] if j_test else [])]
+
+
+def estimates_table(fit: Fit, sets: ConfidenceSets | None) -> Table:
+    errors = [fit.std_errors] if fit.log_posterior is not None else [fit.std_errors, fit.sandwich_errors]
+    frame = pd.concat([fit.estimates, *([] if sets is None else [_set_columns(sets)]), *errors], axis=1)
+    unreliable = [] if sets is None else sets.unreliable_errors
+    remarks = dict.fromkeys(unreliable, "errors too small")
+    remarks |= {name: "not identified" for direction in fit.flat_directions for name in direction}
+    remarks |= dict.fromkeys(fit.at_bound, "at a bound")
+    if remarks:
+        frame["remark"] = [remarks.get(name, "") for name in frame.index]
+    notes = [] if sets is None else [_sets_note(sets)]
+    if unreliable:
+        notes.append(
+            "Where the errors are too small, the set reaches far beyond two of them: report the set."
+        )
+    fixed = [f"{name} = {value:.6g}" for name, value in fit.params.items() if name not in frame.index]
+    notes += [f"Fixed: {', '.join(fixed)}."] * (0 < len(fixed) <= 12)
+    return Table("estimates", "Estimates", frame.rename_axis("parameter"), " ".join(notes))
+
+
+def _moment_table(fit: Fit, objective: MomentMatching) -> Table:
+    variance = objective.gap_covariance(fit._vector, fit._region.dimension)[0]
+    frame = objective.targets.to_frame()
+    frame["std. error"] = np.nan if variance is None else np.sqrt(np.diag(variance))
+    frame["model"] = objective.model_moments(fit._vector)
+    frame["gap in errors"] = (frame["model"] - objective.targets) / frame["std. error"]
+    note = f"Standard errors are HAC, with bandwidth {fit.bandwidth:.3g}." if fit.bandwidth else ""
+    return Table("moments", "Moments", frame.rename_axis("moment"), note)
+
+
+def fit_tables(fit: Fit, sets: ConfidenceSets | None) -> list[Table]:
+    tables = [estimates_table(fit, sets)]
+    if isinstance(fit.objective, MomentMatching):
+        tables.append(_moment_table(fit, fit.objective))
+    if len(fit.modes) > 1:
+        points, starts = fit._effort
+        note = f"The highest peaks reached from {starts} starts, chosen among {points:,} points."
+        tables.append(Table("modes", "Distinct peaks", fit.modes.iloc[:, :12], note))
+    return tables
+
+
+def default_sets(fit: Fit) -> ConfidenceSets | None:
+    """A posterior mode has none."""
+    return fit.confidence_sets if fit.log_posterior is None else None
+
+
+def fit_text(fit: Fit) -> str:
+    sets = default_sets(fit)
+    notes = "\n".join(wrapped(f"Note: {note}") for note in [*fit.notes, *(sets.notes if sets else ())])
+    heading = wrapped("\n".join(fit_heading(fit, fit.calibrated_j_test())))
+    return "\n\n".join(filter(None, [heading, *map(str, fit_tables(fit, sets)), notes]))
+
+
+def weight_charts(fit: Fit, sets: ConfidenceSets | None) -> list[Chart]:
+    charts = []
+    for group, members in fit.objective.model.parameters.simplexes.items():
+        if not set(members) & set(fit.estimates.index):
+            continue
+        weights = np.array([fit.params[name] for name in members])
+        if sets is None:
+            margin = 1.96 * fit.std_errors.reindex(members).to_numpy()
+            pieces = [np.array([np.maximum(weights - margin, 0), weights + margin])]
+            caption = (
+                "Vertical lines are 95% intervals from the Hessian; they describe the highest peak alone."
+            )
+        else:
+            own = [sets.get(name, []) for name in members]
+            count = max(map(len, own))
+            pieces = list(
+                np.array([p + [(np.nan, np.nan)] * (count - len(p)) for p in own]).transpose(1, 2, 0)
+            )
+            caption = (
+                f"Vertical lines are the {100 * sets.level:g}% confidence sets, which may come in pieces."
+            )
+        series = [Series("estimate", members, weights, "bars", *pieces[0], colour=5)]
+        for rank, mode in fit.modes.iloc[1:3].iterrows():
+            label = f"peak {rank}, {fit.modes.iloc[0, 0] - mode.iloc[0]:.1f} log points lower"
+            series.append(Series(label, members, [mode.get(n, fit.params[n]) for n in members], "points"))
+        series += [Series("", members, np.nan * weights, "points", *piece) for piece in pieces[1:]]
+        charts.append(
+            Chart(f"weights_{group}", f"The weights {group}", [Panel(series, y_label="weight")], caption)
+        )
+    return charts
+
+
+def _profile_panel(name: str, profile: pd.Series, cut: float, pieces: list[Interval]) -> Panel:
+    """The ratio's square root is nearly linear between the points, so it is what is interpolated."""
+    values, roots = profile.index.to_numpy(), np.sqrt(np.minimum(profile.to_numpy(), 1e6))
+    top = 2 * cut if math.isfinite(cut) else 10.0
+    fine = np.unique(np.linspace(values[:-1], values[1:], 9)) if len(values) > 1 else values
+    ratios = np.interp(fine, values, roots) ** 2
+    first, last = np.flatnonzero(ratios <= max(top, ratios.min()))[[0, -1]]
+    fine, ratios = fine[first : last + 1], np.where(ratios <= top, ratios, np.nan)[first : last + 1]
+    ends = np.array([(*np.clip(piece, fine[0], fine[-1]), np.nan) for piece in pieces]).ravel()
+    series = [
+        Series("likelihood ratio", fine, ratios),
+        Series("cut", fine[[0, -1]], [cut if math.isfinite(cut) else np.nan] * 2, "dashed"),
+        Series("confidence set", ends, 0 * ends - 0.04 * top),
+    ]
+    return Panel(series, title=name)
+
+
+def profile_chart(sets: ConfidenceSets) -> Chart:
+    shown = list(sets.profiles.items())[:_MOST_PROFILES]
+    panels = [
+        _profile_panel(name, profile, sets.critical_values[name], sets[name]) for name, profile in shown
+    ]
+    caption = (
+        "Each curve is twice the log likelihood lost by holding one parameter at a value, with the others "
+        "estimated again. The confidence set is where it stays under the cut."
+    )
+    if len(shown) < len(sets.profiles):
+        caption += f" The first {len(shown)} of {len(sets.profiles)} profiles are shown."
+    return Chart("profiles", "Profile likelihoods", panels, caption)

@@ -1,0 +1,162 @@
+"""The exact Gaussian density of any set of a sample's Fourier coefficients, in O(N).
+
+With z = exp(-2πi j/N), the coefficients are d_j = Σ_{t=1..N} z^t (y_t - mean) / √N. Whittle takes them
+to be independent, with covariance F_j = 2π f(ω_j). That holds for a periodic series. The sample's two
+ends add a term whose rank is at most twice the number of states:
+
+    E d_j d_l* = [j = l] F_j + U_j M U_l*
+    U_j = [z Z K, (K C)*] / √N,    K = (I - z T)⁻¹,    M = [[0, -G], [-G', 0]],    G = I - T^N
+
+where C = T P Z' + R D' is the covariance of s_t with y_t. So the density is that of a regression of
+d_j on U_j with "prior covariance" M, although M itself is indefinite.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from rbcjax.bands import fourier_frequencies, fourier_multiplicity
+from rbcjax.linalg.factors import inverse_and_log_det, whitening
+from rbcjax.linalg.hermitian import whitened
+from rbcjax.linalg.periodic import fourier_transfer
+from rbcjax.linalg.stein import solve_stein
+from rbcjax.statespace.doubling import Density
+from rbcjax.statespace.kalman import kalman_filter
+from rbcjax.statespace.system import StateSpace
+
+_LOG_2PI = np.log(2 * np.pi)
+# The exact quadratic form is Whittle's less a correction; past this ratio the difference has few digits.
+_CANCELLED = 1e9
+
+
+class _Regression(NamedTuple):
+    """For n series, k states and J = N // 2 + 1 frequencies."""
+
+    coefficients: Array  # d: (n, 1, J)
+    spectrum: Array  # F: (n, n, J)
+    regressors: Array  # U: (n, 2k, J)
+    prior_mean: Array  # (2k,)
+    prior_covariance: Array  # M: (2k, 2k)
+    variances: Array  # of the series: (n,)
+
+
+def _regression(system: StateSpace, series: Array, presample: int = 0) -> _Regression:
+    """For the rows after the presample, given the presample."""
+    t, z, length = system.transition, system.loading, len(series) - presample
+    r, d = system.impact @ system.shock_factor, system.direct @ system.shock_factor
+    identity, lags = jnp.eye(len(t)), np.exp(-1j * fourier_frequencies(length))[None, None]
+    stationary = solve_stein(t, t.T, r @ r.T)
+    with_states = t @ stationary @ z.T + r @ d.T
+    from_start = fourier_transfer(t, identity, z, length)
+    to_end = fourier_transfer(t.T, identity, with_states.T, length).conj() * lags
+    transfer = d[..., None] + jnp.einsum("ikf,ke->ief", from_start, r)
+
+    gap = identity - jnp.linalg.matrix_power(t, length)
+    mean, corner = jnp.zeros(len(t)), jnp.zeros_like(t)
+    if presample:
+        filtered = kalman_filter(system, series[: presample + 1], stationary)
+        mean, corner = gap @ filtered.state[-1], gap @ (filtered.covariance[-1] - stationary) @ gap.T
+    centred = (series[presample:] - system.mean[None]).T[:, None]
+    return _Regression(
+        coefficients=jnp.fft.rfft(centred) * lags / np.sqrt(length),
+        spectrum=2 * np.pi * system.density_of(transfer),
+        regressors=jnp.concatenate([from_start, to_end], axis=1) / np.sqrt(length),
+        prior_mean=jnp.concatenate([mean, jnp.zeros(len(t))]),
+        prior_covariance=jnp.block([[corner, -gap], [-gap.T, jnp.zeros_like(t)]]),
+        variances=jnp.sum(z @ stationary * z, axis=1) + jnp.sum(d**2, axis=1) + system.measurement_std**2,
+    )
+
+
+def band_density(system: StateSpace, series: Array, is_used: Array) -> Density:
+    """The density of the orthonormal cosine and sine coefficients at the frequencies that `is_used`.
+
+    `series` has axes (period, variable). Frequencies between zero and π are taken all at once, by
+    Woodbury's identity. Zero and π follow, given those: F may be singular there, as it is at zero for a
+    differenced series, while their own covariance is not.
+    """
+    length, n = series.shape
+    found, inner = _regression(system, series), slice(1, (length + 1) // 2)
+    size = len(found.prior_mean)
+
+    inside = is_used[inner]
+    spectrum = jnp.where(inside[None, None], found.spectrum[..., inner], np.eye(n)[..., None])
+    blocks = [found.regressors[..., inner], found.coefficients[..., inner]]
+    blocks, log_dets, is_regular = whitened(spectrum, [block * inside[None, None] for block in blocks])
+    u, d = (
+        np.sqrt(2)
+        * jnp.stack([b.real, b.imag]).transpose(2, 0, 1, 3).reshape(b.shape[1], 2 * n * len(inside))
+        for b in blocks
+    )
+    covariance, log_det, projected = found.prior_covariance, 2 * log_dets.sum(), u @ d[0]
+    if size:
+        inverse, correction = inverse_and_log_det(jnp.eye(size) + covariance @ (u @ u.T))
+        covariance, log_det = inverse @ covariance, log_det + correction
+    mean, periodic = covariance @ projected, d[0] @ d[0]
+
+    ends = [0] if length % 2 else [0, length // 2]
+    is_seen = jnp.repeat(jnp.stack([is_used[j] for j in ends]), n)
+    rows, values = (
+        jnp.concatenate([part[..., j].real for j in ends]) * is_seen[:, None]
+        for part in (found.regressors, found.coefficients)
+    )
+    own = jax.scipy.linalg.block_diag(*(found.spectrum[..., j].real for j in ends))
+    variance = rows @ covariance @ rows.T + jnp.where(is_seen[:, None], own, jnp.eye(len(own)))
+    whitener, end_log_det, is_end_regular = whitening(
+        variance, jnp.tile(found.variances, len(ends)) * is_seen
+    )
+    surprise = whitener @ (values[:, 0] - rows @ mean)
+
+    count = n * jnp.sum(is_used * fourier_multiplicity(length))
+    quadratic = periodic - projected @ mean + surprise @ surprise
+    return Density(
+        constant=-0.5 * (count * _LOG_2PI + log_det + end_log_det),
+        quadratic=quadratic,
+        is_regular=is_regular.all() & is_end_regular,
+        is_accurate=periodic <= _CANCELLED * quadratic,
+    )
+
+
+def densities_by_frequency(system: StateSpace, series: Array, is_used: Array, presample: int = 0) -> Array:
+    """Each used frequency's log density given the lower ones, for j = 0..N // 2.
+
+    Their running sum is the exact likelihood of the band up to there. With every frequency, they sum to
+    the Kalman filter's likelihood of the N periods after the presample. No F needs to be regular.
+    """
+    found, n = _regression(system, series, presample), series.shape[1]
+    multiplicity = fourier_multiplicity(len(series) - presample)
+
+    def add(belief: tuple[Array, Array], frequency: tuple[Array, ...]) -> tuple[tuple[Array, Array], Array]:
+        (mean, covariance), (d, f, u, count) = belief, frequency
+        # The cosine coefficients, and then the sine ones, which zero and π lack.
+        is_seen = jnp.repeat(count > jnp.arange(2), n)
+        values, rows = (jnp.vstack([x.real, x.imag]) * jnp.sqrt(count) * is_seen[:, None] for x in (d, u))
+        own = jnp.block([[f.real, -f.imag], [f.imag, f.real]])
+        carried = rows @ covariance
+        variance = carried @ rows.T + jnp.where(is_seen[:, None] & is_seen[None], own, jnp.eye(2 * n))
+        whitener, log_det, _ = whitening(variance, jnp.diag(variance))
+        surprise, gain = whitener @ (values[:, 0] - rows @ mean), whitener @ carried
+        density = -0.5 * (n * count * _LOG_2PI + log_det + surprise @ surprise)
+        return (mean + gain.T @ surprise, covariance - gain.T @ gain), density
+
+    by_frequency = [jnp.moveaxis(part, -1, 0) for part in found[:3]]
+    start = (found.prior_mean, found.prior_covariance)
+    return lax.scan(add, start, (*by_frequency, is_used * multiplicity))[1]
+
+
+def joint_and_own_densities(system: StateSpace, series: Array, is_used: Array, presample: int = 0) -> Array:
+    """`densities_by_frequency` of all series together and then, if there are several, of each alone."""
+
+    def alone(loading: Array, direct: Array, mean: Array, error: Array, own: Array) -> Array:
+        rows = {"loading": loading, "direct": direct, "mean": mean, "measurement_std": error}
+        one = replace(system, variables=system.variables[:1], **{k: row[None] for k, row in rows.items()})
+        return densities_by_frequency(one, own[:, None], is_used, presample)
+
+    joint = densities_by_frequency(system, series, is_used, presample)[None]
+    if len(system.variables) == 1:
+        return joint
+    each = jax.vmap(alone)(system.loading, system.direct, system.mean, system.measurement_std, series.T)
+    return jnp.concatenate([joint, each])

@@ -1,0 +1,32 @@
+"""Samples for the parametric bootstrap, each with random numbers of its own."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+import jax
+import numpy as np
+from jax import Array
+
+from rbcjax.compilation import outermost_jit
+from rbcjax.statespace.system import StateSpace
+
+
+def sample_key(seed: Any, stream: Any, number: Any) -> Array:
+    return jax.random.fold_in(jax.random.fold_in(jax.random.key(seed), stream), number)
+
+
+@partial(outermost_jit, static_argnums=0)
+def _simulated(length: int, systems: StateSpace, seed: Any, stream: Any, numbers: Any) -> Array:
+    return jax.vmap(lambda system, j: system.simulate(sample_key(seed, stream, j), length))(systems, numbers)
+
+
+def numbered_samples(
+    systems: Sequence[StateSpace], length: int, seed: int, stream: int, numbers: np.ndarray
+) -> np.ndarray:
+    """One sample from each stationary system, with axes (sample, period, variable).
+
+    A sample's shocks depend on the seed, the stream and its number alone, not on its neighbours.
+    """
+    stacked = jax.tree.map(lambda *parts: np.stack(parts), *systems)
+    return np.asarray(_simulated(length, stacked, seed, int(stream), numbers))
