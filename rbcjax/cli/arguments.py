@@ -121,7 +121,7 @@ def _estimate_options(command: argparse.ArgumentParser) -> None:
         nargs="?",
         const=199,
         metavar="N",
-        help="samples that calibrate --against (default: 99 to 599, until clear) or the J test (199); 0: none",
+        help="samples that calibrate --against (default: 99 or 199) or the J test (199); 0: none",
     )
     add(
         "--confidence-bootstrap",

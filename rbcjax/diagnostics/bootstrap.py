@@ -17,7 +17,7 @@ Outcome = TypeVar("Outcome")
 LEVEL = 0.05
 DEFAULT_SAMPLES = 199
 # A sequential test has at least the first number of samples, for its band's sake, and at most the second.
-FEWEST_SEQUENTIAL, MOST_SEQUENTIAL = 99, 599
+FEWEST_SEQUENTIAL, MOST_SEQUENTIAL = 99, 199
 # Keeps ties, as at zero on a boundary, from being split by the optimiser's rounding.
 _TIE = 1e-3
 # How unlikely the count of extreme samples must be, were the p-value 0.05, to stop; and to call the verdict.

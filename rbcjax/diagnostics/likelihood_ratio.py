@@ -250,8 +250,8 @@ def lr_test(
         against: `ARMA(p, q)`, `VAR(p)` or a model. One start is the member that equals the fitted
             model, so an alternative never scores below a model that it nests.
         free: The alternative's free parameters: by default its own, and those free in `fit`.
-        bootstrap: The number of samples that calibrate the test. By default there are 99, and more,
-            up to 599, until the answer is clear. With 0 there is no verdict, only the chi-square p-value.
+        bootstrap: The number of samples that calibrate the test. By default there are 99, and 199
+            unless the answer is clear by then. With 0 there is no verdict, only the chi-square p-value.
         starts: From how many points L-BFGS climbs the alternative's likelihood.
     """
     if bootstrap is not None:

@@ -55,12 +55,15 @@ def verdict_of(
         return (
             f"There is no verdict on {model} against {other}: {reason} ({bootstrap.describe()}).{chi_square}"
         )
-    outcome = (
-        f"{model} is {'rejected' if bootstrap.rejected else 'not rejected'} against {other} "
-        f"at the {LEVEL:.0%} level: {bootstrap.describe()}."
+    decision = (
+        f"{'rejected' if bootstrap.rejected else 'not rejected'} against {other} at the {LEVEL:.0%} level"
     )
+    outcome = f"{model} is {decision}: {bootstrap.describe()}."
     if bootstrap.is_borderline:
-        outcome += " This is a borderline result, which another seed could reverse."
+        outcome = (
+            f"Borderline: {outcome} More samples (--bootstrap {10 * len(bootstrap.replicates) + 9}) or "
+            "another seed could reverse this."
+        )
     where = " No range of periods fails significantly."
     if failing_periods:
         where = f" It fails at periods of {periods_text(failing_periods, per_year)}."
