@@ -84,7 +84,7 @@ def at_printed_values(model):
     )
 
 
-def estimated(model, data, bandwidth, is_drawn):
+def estimated(model, data, bandwidth, bootstrap, is_drawn):
     fit = rbc.estimate(estimator(model, data, bandwidth), points=64, starts=4, progress=True)
     series = pd.DataFrame(with_ratios(data, fit.params["alpha"])).assign(dy=data["output"].diff())
 
@@ -92,7 +92,7 @@ def estimated(model, data, bandwidth, is_drawn):
         return {name: p[name] for name in SHARED}
 
     side = SimpleNamespace(fit=fit, series=series, model=model.with_values(shared(fit.params)))
-    side.moments = fit.compare(COMPARED, data=series, model=model)
+    side.moments = fit.compare(COMPARED, data=series, model=model, bootstrap=bootstrap)
     side.propagation = fit.delta(lambda p: PROPAGATION(model, shared(p))).set_axis(PROPAGATION.names)
     if is_drawn:
         bands = fit.delta(lambda p: figures.response_paths(model, shared(p)))
@@ -100,9 +100,14 @@ def estimated(model, data, bandwidth, is_drawn):
             bands[c].to_numpy().reshape(figures.HORIZON, -1, 3) for c in ("value", "std. error")
         ]
         side.forecastable = fit.compare(
-            forecastable.COVARIANCES, data=series, model=model, function=forecastable.statistics
+            forecastable.COVARIANCES, data=series, model=model, function=forecastable.statistics, bootstrap=0
         )
     return side
+
+
+def p_values(tests):
+    """The calibrated one leads; `p_value` is the paper's asymptotic one."""
+    return [name for name in ("bootstrap_p_value", "p_value") if name in tests]
 
 
 def tables(sides, has_data):
@@ -118,7 +123,7 @@ def tables(sides, has_data):
                 pd.Series(fit.params | {"bandwidth": fit.bandwidth}),
                 fit.std_errors,
             )
-            two = two[["paper", "model", "model error", "data", "data error", "p_value"]]
+            two = two[["paper", "model", "model error", "data", "data error", *p_values(two)]]
             two.insert(3, "data (paper)", TABLE_2["data"])
         stem = name.replace(" ", "_")
         made.append(rbc.Table(f"table_1_{stem}", f"Table 1: parameters, {name}", one.dropna(how="all")))
@@ -127,16 +132,19 @@ def tables(sides, has_data):
     three.insert(0, "paper", np.transpose(list(TABLE_3.values())).ravel())
     if has_data:
         tests = pd.concat({name: side.moments.loc[["std(output)"]] for name, side in sides.items()})
-        three[["data", "wald", "p_value"]] = tests[["data", "wald", "p_value"]]
+        columns = ["data", "wald", *p_values(tests)]
+        three[columns] = tests[columns]
     three = three.rename(columns={"value": "model"}).set_axis([": ".join(pair) for pair in three.index])
     return [*made[::2], *made[1::2], rbc.Table("table_3", "Table 3: propagation", three)]
 
 
-def replicate(paths, sample, bandwidth=None):
+def replicate(paths, sample, bandwidth=None, bootstrap=199):
     data, stand_ins = read(paths, sample) if paths else (None, "")
     models = {name: rbc.load_model(source) for name, source in MODELS.items()}
     sides = {
-        name: at_printed_values(model) if data is None else estimated(model, data, bandwidth, name in DRAWN)
+        name: at_printed_values(model)
+        if data is None
+        else estimated(model, data, bandwidth, bootstrap, name in DRAWN)
         for name, model in models.items()
     }
 
@@ -162,6 +170,12 @@ def replicate(paths, sample, bandwidth=None):
             stand_ins,
             "g0 depends on the units of technology, so it is not comparable with the paper's.",
         ]
+        if bootstrap:
+            failed = max(side.moments["failed"].max() for side in sides.values())
+            notes.append(
+                f"bootstrap_p_value is calibrated on {bootstrap} samples from each fitted model. At most "
+                f"{failed} could not be fitted, and those count as extreme. p_value is asymptotic."
+            )
         notes += [f"{name}: {note}" for name, side in sides.items() for note in side.fit.notes]
     title = "Burnside and Eichenbaum: factor hoarding and the propagation of shocks"
     return rbc.Report(
@@ -198,6 +212,7 @@ def main(argv=None):
         "--monte-carlo", type=int, metavar="N", help="estimate on N simulated samples instead"
     )
     parser.add_argument("--length", type=int, default=115, help="of each; default: 115")
+    parser.add_argument("--bootstrap", type=int, default=199, help="samples that calibrate the Wald tests")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--out", metavar="DIR", default="results/burnside_eichenbaum")
     options = parser.parse_args(argv)
@@ -209,7 +224,9 @@ def main(argv=None):
     def make_report():
         if options.monte_carlo:
             return monte_carlo(options.monte_carlo, options.length, options.bandwidth, options.seed)
-        return replicate([*options.files, *options.data], options.sample, options.bandwidth)
+        return replicate(
+            [*options.files, *options.data], options.sample, options.bandwidth, options.bootstrap
+        )
 
     publish(make_report, options.out)
 

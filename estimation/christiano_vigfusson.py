@@ -40,10 +40,10 @@ def read_growth(path, column, sample):
     return rbc.load_data(path, observe={"dy": f"dlog({column!r})"}, sample=sample or SAMPLE)
 
 
-def run_tests(data):
+def run_tests(data, bootstrap):
     def tested(name, **options):
         whittle = rbc.Whittle(rbc.load_model(name), data, zero_frequency=True)
-        return rbc.lr_test(rbc.estimate(whittle, **options), rbc.ARMA(4, 8), starts=256)
+        return rbc.lr_test(rbc.estimate(whittle, **options), rbc.ARMA(4, 8), starts=256, bootstrap=bootstrap)
 
     return {
         "restricted RBC": tested("rbc"),
@@ -92,8 +92,8 @@ def figures(tests, by_band):
     ]
 
 
-def replicate(data, is_embedded):
-    tests = run_tests(data)
+def replicate(data, is_embedded, bootstrap=None):
+    tests = run_tests(data, bootstrap)
     by_band = rbc.estimate_by_band(tests["unrestricted RBC"]).loc[TABLE_1.index]
     table_1 = pd.DataFrame(
         {
@@ -106,6 +106,10 @@ def replicate(data, is_embedded):
     weights = pd.DataFrame(
         {"ours": fit.estimates[1:], "std. error": fit.std_errors[1:], "paper": PRINTED_WEIGHTS}
     )
+    weights["95% confidence set"] = [
+        " and ".join(f"[{low:.3f}, {high:.3f}]" for low, high in fit.confidence_sets[name])
+        for name in weights.index
+    ]
     statistics = pd.DataFrame(
         [
             [
@@ -115,17 +119,29 @@ def replicate(data, is_embedded):
                 PRINTED_STATISTICS.get(name),
                 test.df,
                 test.p_value,
+                *((test.bootstrap.p_value, test.bootstrap.error) if test.bootstrap else (None, None)),
             ]
             for name, test in tests.items()
         ],
         list(tests),
-        ["loglik", "ARMA(4,8)", "statistic", "statistic (paper)", "df", "p-value"],
+        [
+            "loglik",
+            "ARMA(4,8)",
+            "statistic",
+            "statistic (paper)",
+            "df",
+            "p-value",
+            "bootstrap p",
+            "its error",
+        ],
     )
     sample = f"{data.index[0]}:{data.index[-1]}"
     notes = [
         "The paper's statistics imply an ARMA log likelihood near 546.9 on its sample, which is not the "
         "maximum; ours are larger by twice the difference. "
         "Its statistic for time to build is 'just under 10'.",
+        "p-value is the paper's chi-square one, which rejects true models far too often. The bootstrap's is "
+        "calibrated on samples simulated from each fitted model, and is the one to believe.",
         "Frequency zero is kept, as in the paper, and the ARMA's inverse roots are kept within 0.99.",
     ]
     if is_embedded or sample != SAMPLE:
@@ -134,6 +150,7 @@ def replicate(data, is_embedded):
     return rbc.Report(
         "Christiano and Vigfusson: maximum likelihood in the frequency domain",
         summary=[f"Output growth, {sample}, from {data.attrs['source']}"],
+        findings=[f"{name}: {test.verdict}" for name, test in tests.items()],
         tables=[
             rbc.Table("weights", "The time-to-build weights", weights, digits=3),
             rbc.Table(
@@ -152,10 +169,14 @@ def main(argv=None):
     parser.add_argument("--data", help="the same as FILE")
     parser.add_argument("--column", help="the column of real GDP, if there are several")
     parser.add_argument("--sample", help=f"default: {SAMPLE}, or what the embedded data have of it")
+    parser.add_argument("--bootstrap", type=int, metavar="N", help="samples that calibrate each test")
     parser.add_argument("--out", metavar="DIR", default="results/christiano_vigfusson")
     options = parser.parse_args(argv)
     path = options.file or options.data
-    publish(lambda: replicate(read_growth(path, options.column, options.sample), path is None), options.out)
+    publish(
+        lambda: replicate(read_growth(path, options.column, options.sample), path is None, options.bootstrap),
+        options.out,
+    )
 
 
 if __name__ == "__main__":

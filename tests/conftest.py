@@ -7,6 +7,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 import jax
 import jaxlib.version
 import pytest
+from small_models import autoregression
 
 import rbcjax as rbc
 from rbcjax.cli import main
@@ -80,6 +81,16 @@ def ttb():
 @pytest.fixture(scope="session")
 def ttb_fit(ttb, growth):
     return rbc.estimate(rbc.Whittle(ttb, growth))
+
+
+@pytest.fixture(scope="session")
+def ar_sample():
+    return rbc.solve(autoregression(), {"a": 0.7, "sigma": 3}).simulate(400, seed=3)
+
+
+@pytest.fixture(scope="session")
+def ar_fit(ar_sample):
+    return rbc.estimate(rbc.Whittle(autoregression(), ar_sample))
 
 
 @pytest.fixture

@@ -58,18 +58,25 @@ def with_ratios(data, alpha):
     return {**data, "productivity": productivity, "consumption_share": share, "solow": solow}
 
 
-def simulate(model, length, count, seed=0):
-    """Samples from the factor-hoarding model.
+def _true_hours(path, p):
+    """Without the error of measurement. The benchmark's follow from its choice of hours."""
+    if "employment" in path:
+        return path["employment"][:-1] + np.log(p["f"])
+    return np.log(p["alpha"] * p["T"] / p["theta"]) - path["consumption_share"][1:]
+
+
+def simulate(model, length, count, seed=0, params=None):
+    """Samples from one of the paper's models.
 
     Official capital is the true stock with a small transitory error, which the paper leaves open.
     Investment is what the capital stock's own law of motion needs, which the log-linear solution
     meets only to first order.
     """
-    solution = rbc.solve(model)
+    solution = rbc.solve(model, params)
     p, system = solution.params | solution.derived.to_dict(), solution.state_space
     start = system.stationary_part()[0].state_covariance()
     keys = jax.random.split(jax.random.key(seed), count)
-    paths = np.asarray(jax.vmap(lambda key: system.simulate(key, length + 1, start))(keys))
+    paths = [np.asarray(system.simulate(key, length + 1, start)) for key in keys]
     noise = np.random.default_rng(seed).normal(size=(2, count, length))
     official = lfilter([0.0005], [1, -0.9], noise[1])
     samples = []
@@ -78,8 +85,10 @@ def simulate(model, length, count, seed=0):
         for name in NEEDED[:5]:
             now[name] = now[name] + p["gamma"] * np.arange(length + 1)
         data = {name: now[name][1:] for name in NEEDED[:6]} | {"capital": now["capital"][:-1] + mismeasured}
-        worn = (1 - p["alpha"]) * np.exp(data["output"]) / p["phi"]
+        worn = p["delta"] * np.exp(now["capital"][:-1])
+        if "utilisation" in now:
+            worn = (1 - p["alpha"]) * np.exp(data["output"]) / p["phi"]
         data["investment"] = np.log(np.diff(np.exp(now["capital"])) + worn)
-        data["other_hours"] = now["employment"][:-1] + np.log(p["f"]) + error
-        samples.append(with_ratios(data, p["alpha"]))
+        data["other_hours"] = _true_hours(now, p) + error
+        samples.append(with_ratios(data, p["alpha"]) | {"dy": np.diff(now["output"])})
     return samples

@@ -10,6 +10,7 @@ import jax.numpy as jnp
 from jax import lax
 
 import rbcjax as rbc
+from hoarding.data import simulate
 
 SHARED = ["theta", "alpha", "delta", "gamma", "sigma_v", "g_y", "rho", "sigma_eps", "sigma_xi"]
 
@@ -103,4 +104,11 @@ def estimator(model, data, bandwidth=None):
     if "utilisation" in model.variables:
         own["lambda"] = rbc.Parameter(1, bounds=(0.5, 2))
     parameters = {name: model.parameters[name] for name in SHARED} | own
-    return rbc.GMM(conditions_of(model), data, parameters, bandwidth=bandwidth, name=model.name)
+    series = {name: data[name] for name in data if name != "capacity"}
+
+    def sample(params, seed):
+        """The model has no trend in government's share, so g0, g1 and λ play no part."""
+        return simulate(model, len(series["output"]), 1, seed, {name: params[name] for name in SHARED})[0]
+
+    options = {"bandwidth": bandwidth, "name": model.name, "simulate": sample}
+    return rbc.GMM(conditions_of(model), series, parameters, **options)

@@ -32,14 +32,22 @@ def euler_with_instruments(model, data, bandwidth):
     return rbc.GMM(conditions, data, {"alpha": model.parameters["alpha"]}, bandwidth=bandwidth)
 
 
+def calibrated_sizes(runs, replicates):
+    """One replicate from each sample's estimate makes the reference for all (Giacomini, Politis and White).
+
+    A replicate that fails counts as extreme, as in the bootstrap itself.
+    """
+    reference = replicates["p_value"].where(replicates["converged"], axis=0).fillna(0)
+    return (runs["p_value"] < reference.quantile(0.05, interpolation="lower")).mean()
+
+
 def experiment(count, length, bandwidth=None, seed=0):
     """By parameter, the estimates and the coverage of 95% intervals; the size of 5% tests; the failures."""
     model = rbc.load_model("factor-hoarding")
     samples = simulate(model, length, count, seed)
-    runs = rbc.monte_carlo(
-        estimator(model, samples[0], bandwidth), samples, moments=TESTED, model=model, progress=True
-    )
-    euler = rbc.monte_carlo(euler_with_instruments(model, samples[0], bandwidth), samples)
+    gmm, instrumented = (make(model, samples[0], bandwidth) for make in (estimator, euler_with_instruments))
+    runs = rbc.monte_carlo(gmm, samples, moments=TESTED, model=model, progress=True)
+    euler = rbc.monte_carlo(instrumented, samples)
     failed = int((~runs["converged"]).sum())
     runs, euler = runs[runs["converged"]], euler[euler["converged"]]
     truth = pd.Series({name: model.parameters[name].value for name in SHARED})
@@ -51,7 +59,14 @@ def experiment(count, length, bandwidth=None, seed=0):
         "mean std. error": errors.mean(),
         "coverage": ((estimates - truth).abs() < 1.96 * errors).mean(),
     }
-    sizes = pd.concat(
-        [(runs["p_value"] < 0.05).mean().add_prefix("Wald, "), (euler["p_value"] < 0.05).mean()]
-    )
-    return pd.DataFrame(recovery).rename_axis("parameter"), sizes.rename_axis("test").to_frame("size"), failed
+    drawn = [simulate(model, length, 1, seed + 1 + j, dict(row))[0] for j, row in estimates.iterrows()]
+    replicates = rbc.monte_carlo(gmm, drawn, moments=TESTED, model=model, progress=True)
+    sizes = pd.DataFrame(
+        {
+            "asymptotic": (runs["p_value"] < 0.05).mean(),
+            "calibrated": calibrated_sizes(runs, replicates),
+        }
+    ).add_prefix("Wald, ", axis=0)
+    sizes.loc["J", "asymptotic"] = (euler["p_value", "J"] < 0.05).mean()
+    sizes.loc["J", "calibrated"] = calibrated_sizes(euler, rbc.monte_carlo(instrumented, drawn))["J"]
+    return pd.DataFrame(recovery).rename_axis("parameter"), sizes.rename_axis("test"), failed

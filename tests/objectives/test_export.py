@@ -1,7 +1,7 @@
 import jax
 import numpy as np
 import pytest
-from examples import new_keynesian
+from small_models import new_keynesian
 
 import rbcjax as rbc
 from rbcjax.optimise.batches import chunk_of_values, chunk_with_gradients
@@ -13,6 +13,7 @@ def objective_of(name, growth):
         "whittle": lambda: rbc.Whittle(rbc.load_model("time-to-build"), growth),
         "arma": lambda: rbc.Whittle(rbc.ARMA(4, 8), growth),
         "var": lambda: rbc.Whittle(rbc.VAR(2), sample),
+        "fourier": lambda: rbc.Fourier(new_keynesian(), sample, band="4:32"),
         "kalman": lambda: rbc.Kalman(new_keynesian(), sample),
         "gaps": lambda: rbc.Kalman(new_keynesian(), sample.mask(sample > 2)),
         "moments": lambda: rbc.MomentMatching(rbc_model, growth),
@@ -22,7 +23,7 @@ def objective_of(name, growth):
     return builders[name]()
 
 
-@pytest.mark.parametrize("name", ["whittle", "arma", "var", "kalman", "gaps", "moments", "simulated", "gmm"])
+@pytest.mark.parametrize("name", "whittle arma var fourier kalman gaps moments simulated gmm".split())
 def test_every_batched_objective_and_gradient_exports_for_cuda(name, growth):
     objective = objective_of(name, growth)
     vectors, arrays = jax.tree.map(

@@ -88,18 +88,18 @@ def test_the_models_side_needs_no_data(tmp_path, capsys):
 @pytest.mark.slow
 def test_the_study_on_public_data(shared):
     report = burnside_eichenbaum.replicate(
-        [shared("gomme_rupert.csv"), shared("us_panel.csv")], "1955Q3:1984Q1"
+        [shared("gomme_rupert.csv"), shared("us_panel.csv")], "1955Q3:1984Q1", bootstrap=39
     )
     benchmark, hoarding = (table.frame["ours"] for table in report.tables[:2])
     assert hoarding["sigma_v"] < 0.7 * benchmark["sigma_v"]
+    assert report.tables[3].frame["bootstrap_p_value"].between(0.025, 1).all()
     assert "stand in" in report.notes[0]
 
 
 @pytest.mark.slow
 def test_intervals_and_tests_in_long_samples():
     recovery, sizes, failed = experiment(200, 1000)
-    assert (failed, recovery["coverage"].min() > 0.8, sizes["size"].drop("Wald, joint").max() < 0.15) == (
-        0,
-        True,
-        True,
-    )
+    assert failed == 0
+    assert recovery["coverage"].min() > 0.8
+    assert sizes["asymptotic"].drop("Wald, joint").max() < 0.15
+    assert sizes["calibrated"].max() < 0.12

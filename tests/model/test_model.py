@@ -4,7 +4,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from examples import autoregression, differences, new_keynesian
+from small_models import autoregression, differences, new_keynesian
 
 import rbcjax as rbc
 

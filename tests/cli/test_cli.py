@@ -63,13 +63,20 @@ def test_the_main_job(command, tmp_path):
     assert found["by_band"]["all"]["lr"] == pytest.approx(test["statistic"])
     assert (test["df"], len(test["frequency"])) == (9, 102)
 
+    assert test["p_value"] == pytest.approx(0.002, abs=0.001)
+    assert test["bootstrap_p_value"] > 10 * test["p_value"]
+    assert test["rejected"] is (test["bootstrap_p_value"] <= 0.05)
+    assert (test["failing_periods"], test["by_series"]) == ([], {"dy": pytest.approx(test["statistic"])})
+    for name, value in found["estimates"].items():
+        assert any(low <= value <= high for low, high in found["confidence_sets"][name])
+
     saved = json.loads((tmp_path / "result.json").read_text())
     assert {key: saved[key] for key in found} == found
     assert (saved["format_version"], saved["seed"], saved["options"]["against"]) == (1, 0, "arma:4,8")
     rows = list(csv.DictReader((tmp_path / "estimates.csv").read_text().splitlines()))
     assert {row["parameter"]: float(row["estimate"]) for row in rows} == found["estimates"]
     page = (tmp_path / "report.html").read_text("utf-8")
-    assert page.count('<img src="data:') == 4
+    assert page.count('<img src="data:') == 5
     assert not re.search(r"https?://|<script|<link", page)
 
 

@@ -6,8 +6,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from examples import differences
 from scipy.linalg import solve_discrete_are
+from small_models import differences
 
 import rbcjax as rbc
 from rbcjax.linalg.riccati import solve_riccati

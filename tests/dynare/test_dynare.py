@@ -6,11 +6,11 @@ from pathlib import Path
 import jax
 import numpy as np
 import pytest
-from examples import differences
+from small_models import differences
 
 import rbcjax as rbc
 
-GROWTH = Path(__file__).parent / "models" / "growth.mod"
+GROWTH = Path(__file__).parents[1] / "models" / "growth.mod"
 
 
 @pytest.fixture

@@ -1,7 +1,7 @@
 import jax
 import numpy as np
 import pytest
-from examples import PRINTED, new_keynesian
+from small_models import PRINTED, new_keynesian
 from statsmodels.tsa.arima_process import arma_acovf
 
 import rbcjax as rbc

@@ -3,7 +3,7 @@ import numpy as np
 import numpy_reference
 import pytest
 import scipy.linalg
-from examples import differences, lattice
+from small_models import differences, lattice
 
 import rbcjax as rbc
 from rbcjax.linalg.projection import unit_root_projector

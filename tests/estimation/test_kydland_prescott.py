@@ -6,7 +6,7 @@ import jax
 import kydland_prescott as script
 import numpy as np
 import pytest
-from examples import differences
+from small_models import differences
 
 import rbcjax as rbc
 

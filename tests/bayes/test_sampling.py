@@ -2,8 +2,8 @@ import numpy as np
 import numpyro
 import numpyro.distributions as dist
 import pytest
-from examples import autoregression
 from scipy import integrate, special, stats
+from small_models import autoregression
 
 import rbcjax as rbc
 from rbcjax.bayes import sampling

@@ -9,8 +9,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from examples import autoregression, lattice
 from scipy.stats import qmc
+from small_models import autoregression, lattice
 
 import rbcjax as rbc
 from rbcjax.grids import running
@@ -19,7 +19,7 @@ from rbcjax.grids.tally import Tally
 
 DATA = np.random.default_rng(0).normal(size=64).cumsum() % 3
 AXES = {"a": np.linspace(-1.5, 1.5, 120), "sigma": np.linspace(0.5, 2, 101)}
-SAVED = Path(__file__).parent / "saved"
+SAVED = Path(__file__).parents[1] / "saved"
 
 
 @pytest.fixture(scope="module")

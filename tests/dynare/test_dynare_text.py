@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 import rbcjax as rbc
 from rbcjax.dynare.macros import expanded
 
-TEXT = (Path(__file__).parent / "models" / "growth.mod").read_text()
+TEXT = (Path(__file__).parents[1] / "models" / "growth.mod").read_text()
 MODEL = "\nmodel; x = rho*x(-1) + e; end;\nstoch_simul(order=1);"
 HEAD = "var x; varexo e; parameters rho;\n"
 

@@ -4,7 +4,7 @@ import numpy as np
 import numpy_reference
 import pandas as pd
 import pytest
-from examples import PRINTED, autoregression, differences, new_keynesian
+from small_models import PRINTED, autoregression, differences, new_keynesian
 
 import rbcjax as rbc
 from rbcjax.optimise.batches import Batch

@@ -3,8 +3,8 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
-from examples import autoregression
 from scipy.signal import lfilter
+from small_models import autoregression
 from statsmodels.sandbox.regression.gmm import LinearIVGMM
 
 import rbcjax as rbc

@@ -5,7 +5,7 @@ import pytest
 
 import rbcjax as rbc
 
-SAVED = Path(__file__).parent / "saved"
+SAVED = Path(__file__).parents[1] / "saved"
 
 
 @pytest.mark.parametrize("path", sorted(SAVED.glob("format_*.json")), ids=lambda path: path.stem)

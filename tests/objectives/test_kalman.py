@@ -2,8 +2,8 @@ import jax
 import numpy as np
 import pandas as pd
 import pytest
-from examples import PRINTED, autoregression, differences, new_keynesian
 from scipy.stats import multivariate_normal
+from small_models import PRINTED, autoregression, differences, new_keynesian
 
 import rbcjax as rbc
 from rbcjax.statespace.doubling import exact_densities

@@ -1,20 +1,12 @@
 import jax
 import numpy as np
 import pytest
-from examples import autoregression, new_keynesian
+from scipy.signal import lfilter
+from scipy.stats import kurtosis
+from small_models import autoregression
 
 import rbcjax as rbc
 from rbcjax.optimise.batches import Batch
-
-
-@pytest.fixture(scope="module")
-def ar_sample():
-    return rbc.solve(autoregression(), {"a": 0.7, "sigma": 3}).simulate(400, seed=3)
-
-
-@pytest.fixture(scope="module")
-def ar_fit(ar_sample):
-    return rbc.estimate(rbc.Whittle(autoregression(), ar_sample))
 
 
 @pytest.mark.parametrize("phi", [[0.1, 0.2, 0.3, 0.4], [0, 0.3, 0.49, 0.21]])
@@ -37,7 +29,7 @@ def test_an_estimate_on_a_face(ttb_fit):
     # The weights' sum has no uncertainty.
     np.testing.assert_allclose(ttb_fit.covariance.iloc[2:, 2:].sum(), 0, atol=1e-15)
     assert ttb_fit.modes["loglik"].is_monotonic_decreasing
-    assert "not invertible" in str(ttb_fit)
+    assert "not invertible" in " ".join(ttb_fit.notes)
 
 
 def test_standard_errors_equal_those_from_exact_derivatives(ar_fit, ar_sample):
@@ -53,7 +45,12 @@ def test_standard_errors_equal_those_from_exact_derivatives(ar_fit, ar_sample):
     scores = np.asarray(jax.jit(jax.jacfwd(terms))(point))
     np.testing.assert_allclose(scores.sum(axis=0), 0, atol=1e-7)
     np.testing.assert_allclose(ar_fit.covariance, bread, rtol=1e-7, atol=1e-12)
-    np.testing.assert_allclose(ar_fit.sandwich_covariance, bread @ scores.T @ scores @ bread, rtol=1e-7)
+    # The shocks' kurtosis adds to the variance of their standard deviation, and not to that of `a`.
+    shocks = ar_sample["x"].to_numpy()[1:] - point[0] * ar_sample["x"].to_numpy()[:-1]
+    fourth_cumulant = np.diag([0, point[1] ** 2 * kurtosis(shocks) / (4 * 400)])
+    expected = bread @ scores.T @ scores @ bread + fourth_cumulant
+    np.testing.assert_allclose(np.diag(ar_fit.sandwich_covariance)[0], expected[0, 0], rtol=1e-3)
+    np.testing.assert_allclose(np.diag(ar_fit.sandwich_covariance)[1], expected[1, 1], rtol=0.03)
     assert ar_fit.std_errors["a"] == pytest.approx(np.sqrt((1 - point[0] ** 2) / 400), rel=0.05)
 
 
@@ -107,85 +104,31 @@ def test_bad_options(ttb_fit, options, words):
         rbc.estimate(ttb_fit.objective, **options)
 
 
-def test_decomposition_by_frequency(ttb_fit, growth):
-    test = rbc.lr_test(ttb_fit, rbc.ARMA(4, 8))
-    assert (test.df, test.nested) == (9, True)
-    table = test.by_frequency
-    restricted, free = (
-        np.asarray(fit.state_space.spectrum(table.index.to_numpy()))[:, 0, 0].real
-        for fit in (ttb_fit, test.alternative)
-    )
-    periodogram = np.abs(np.fft.rfft(growth["dy"])) ** 2 / (2 * np.pi * len(growth))
-    expected = np.log(restricted / free) + periodogram * (1 / restricted - 1 / free)
-    np.testing.assert_allclose(table["lambda"], np.r_[0, expected[1:]], atol=1e-7)
-    assert table["cumulative"].iloc[-1] == pytest.approx(test.statistic)
-    assert test.bands.sum() == pytest.approx(test.statistic)
-    assert "quarters" in test.verdict
-    assert test.plot().axes
+@pytest.mark.parametrize("likelihood", [rbc.Whittle, rbc.Fourier, rbc.Kalman])
+def test_sandwich_errors_hold_under_fat_tails(likelihood):
+    """With Laplace shocks, the estimate of σ has variance σ² (2 + 3) / 4N, and not the Hessian's σ² 2 / 4N."""
+    series = lfilter([1], [1, -0.6], np.random.default_rng(0).laplace(size=8000) / 2**0.5)
+    fit = rbc.estimate(likelihood(rbc.ARMA(1, 0), series), points=16, starts=2)
+    assert fit.std_errors["sigma"] == pytest.approx(np.sqrt(2 / 32000), rel=0.03)
+    assert fit.sandwich_errors["sigma"] == pytest.approx(np.sqrt(5 / 32000), rel=0.08)
 
 
-def test_the_verdict_names_a_planted_cycle(ar_sample):
-    data = ar_sample.add(2 * np.cos(2 * np.pi * np.arange(400) / 5), axis=0)
-    test = rbc.lr_test(rbc.estimate(rbc.Whittle(autoregression(), data)), rbc.ARMA(3, 2))
-    assert test.p_value < 1e-6
-    assert "is rejected" in test.verdict
-    assert "periods of 5 quarters" in test.verdict
+@pytest.mark.parametrize("weights", [np.ones(201), 1 / (1 + np.arange(201) / 20)], ids=["equal", "falling"])
+def test_nothing_depends_on_the_common_scale_of_the_weights(ar_sample, weights):
+    fits = [rbc.estimate(rbc.Whittle(autoregression(), ar_sample, weights=c * weights)) for c in (1, 50)]
+    assert fits[1].loglik == pytest.approx(50 * fits[0].loglik)
+    for name in ("estimates", "std_errors", "sandwich_errors"):
+        np.testing.assert_allclose(*(getattr(fit, name) for fit in fits), rtol=1e-5)
+    tests = [rbc.lr_test(fit, rbc.VAR(2), bootstrap=39) for fit in fits]
+    assert tests[0].p_value == pytest.approx(tests[1].p_value, rel=1e-4)
+    assert tests[0].bootstrap.p_value == tests[1].bootstrap.p_value
+    np.testing.assert_allclose(*(rbc.confidence_sets(fit, bootstrap=0)["a"] for fit in fits), rtol=1e-4)
 
 
-def test_an_alternative_never_scores_below_a_model_it_nests(ttb_fit, ar_sample):
-    assert rbc.lr_test(ttb_fit, rbc.ARMA(4, 8), starts=1).statistic >= 0
-    model = autoregression()
-    with pytest.warns(rbc.RbcjaxWarning, match="untransformed level"):
-        persistent = rbc.estimate(
-            rbc.Whittle(model, ar_sample.cumsum().cumsum()), bounds={"a": (0.995, 0.998)}
-        )
-    test = rbc.lr_test(persistent, rbc.ARMA(1, 1))
-    assert test.nested
-    assert test.statistic >= 0
-    assert any("widened" in note for note in test.notes)
-
-
-def test_equal_families_tie_and_others_are_flagged(ar_fit):
-    for same in (rbc.ARMA(1, 0), rbc.VAR(1)):
-        test = rbc.lr_test(ar_fit, same)
-        assert test.nested
-        assert test.statistic == pytest.approx(0, abs=1e-7)
-        assert np.isnan(test.p_value)
-    test = rbc.lr_test(ar_fit, rbc.ARMA(0, 2))
-    assert not test.nested
-    assert any("does not nest" in note for note in test.notes)
-
-
-def test_against_a_larger_model_and_a_var_with_two_series():
-    model = new_keynesian()
-    data = rbc.solve(model).simulate(600, seed=2)[["gap", "inflation"]]
-    fit = rbc.estimate(rbc.Whittle(model, data), free="rho sigma")
-    larger = rbc.lr_test(fit, model)
-    assert (larger.df, larger.nested) == (2, True)
-    truth = model.parameters.named(model.parameters.defaults)
-    for name, value in larger.alternative.estimates.items():
-        assert abs(value - truth[name]) < 3.5 * larger.alternative.std_errors[name]
-    assert "indeterminate" in larger.alternative.status_counts
-
-    var = rbc.lr_test(fit, rbc.VAR(1), starts=8)
-    series = (data - data.mean()).to_numpy()
-    least_squares = np.linalg.lstsq(series[:-1], series[1:])[0].T
-    np.testing.assert_allclose(var.alternative.estimates[:4], least_squares.ravel(), atol=0.02)
-    assert var.df == 5
-    with pytest.raises(rbc.ModelError, match="Use a VAR"):
-        rbc.lr_test(fit, rbc.ARMA(1, 1))
-
-
-def test_bootstrap_finds_the_chi_square_inside(ar_fit):
-    inside = rbc.lr_test(ar_fit, rbc.VAR(2), bootstrap=199)
-    assert inside.bootstrap.statistic == pytest.approx(inside.statistic, abs=1e-6)
-    assert inside.bootstrap.p_value == pytest.approx(inside.p_value, abs=0.1)
-    assert inside.bootstrap.replicates.mean() == pytest.approx(1, abs=0.3)
-
-
-@pytest.mark.slow
-def test_bootstrap_finds_half_a_chi_square_on_a_boundary(ar_fit):
-    noisy = autoregression().with_measurement_error({"x": 0.5})
-    boundary = rbc.lr_test(ar_fit, noisy, bootstrap=199)
-    assert boundary.nested
-    assert np.mean(boundary.bootstrap.replicates < 1e-6) == pytest.approx(0.5, abs=0.12)
+def test_errors_under_unequal_weights_equal_the_closed_form(ar_sample):
+    """A weighted mean of exponential ordinates has relative variance Σw² / (Σw)²."""
+    weights = np.r_[0, np.arange(1, 200) ** 2.0, 0]
+    objective = rbc.Whittle(autoregression(), ar_sample, weights=weights)
+    fit = rbc.estimate(objective, params={"a": 0.7}, free="sigma")
+    expected = fit.params["sigma"] * np.sqrt((weights**2).sum()) / (2 * weights.sum())
+    assert fit.std_errors["sigma"] == pytest.approx(expected, rel=0.1)

@@ -4,7 +4,7 @@ import jax
 import numpy as np
 import pandas as pd
 import pytest
-from examples import autoregression, differences
+from small_models import autoregression, differences
 from statsmodels.tsa.filters.bk_filter import bkfilter
 from statsmodels.tsa.filters.hp_filter import hpfilter
 from statsmodels.tsa.stattools import acf, ccf

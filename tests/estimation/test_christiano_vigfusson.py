@@ -3,7 +3,7 @@
 import christiano_vigfusson
 import numpy as np
 import pytest
-from examples import PRINTED
+from small_models import PRINTED
 
 import rbcjax as rbc
 from rbcjax.optimise.batches import Batch
@@ -64,7 +64,7 @@ def test_rbc_and_arma(vintage, zero_frequency, restricted, arma):
     fit = rbc.estimate(rbc.Whittle(rbc.load_model("rbc"), vintage, zero_frequency=zero_frequency))
     assert fit.loglik == pytest.approx(restricted, abs=1e-3)
     assert fit.params["sigma"] == pytest.approx(0.0113, abs=1e-4)
-    test = rbc.lr_test(fit, rbc.ARMA(4, 8))
+    test = rbc.lr_test(fit, rbc.ARMA(4, 8), bootstrap=0)
     assert (test.df, test.nested) == (12, True)
     # The check value is the peak that random starts reach; narrower ones are a little higher.
     assert arma - 0.01 <= test.loglik_alternative < arma + 1
@@ -102,8 +102,9 @@ def test_the_embedded_data(ttb, growth, seed):
 
 @pytest.mark.slow
 def test_the_script(tmp_path, capsys):
-    christiano_vigfusson.main(["--out", str(tmp_path)])
+    christiano_vigfusson.main(["--bootstrap", "39", "--out", str(tmp_path)])
     assert "differs from the paper's" in " ".join(capsys.readouterr().out.split())
     report = rbc.Report.load(tmp_path)
     assert [chart.name for chart in report.charts] == [f"figure_{j}" for j in (1, 2, 3, 4)]
     assert report.tables[1].frame.loc["all", "theta (paper)"] == 0.37
+    assert (report.tables[2].frame["bootstrap p"] >= report.tables[2].frame["p-value"]).any()
