@@ -173,8 +173,8 @@ def replicate(paths, sample, bandwidth=None, bootstrap=199):
         if bootstrap:
             failed = max(side.moments["failed"].max() for side in sides.values())
             notes.append(
-                f"bootstrap_p_value is calibrated on {bootstrap} samples from each fitted model. At most "
-                f"{failed} could not be fitted, and those count as extreme. p_value is asymptotic."
+                f"bootstrap_p_value is calibrated on {bootstrap} samples from each fitted model; p_value "
+                "is asymptotic." + f" Up to {failed} samples failed, and count as extreme." * bool(failed)
             )
         notes += [f"{name}: {note}" for name, side in sides.items() for note in side.fit.notes]
     title = "Burnside and Eichenbaum: factor hoarding and the propagation of shocks"

@@ -65,6 +65,8 @@ def verdict_of(
             "another seed could reverse this."
         )
     where = " No range of periods fails significantly."
-    if failing_periods:
+    if failing_periods == [(2, math.inf)]:
+        where = " It fails over all periods together, and in no narrower range."
+    elif failing_periods:
         where = f" It fails at periods of {periods_text(failing_periods, per_year)}."
     return outcome + where + _failing_series(series_p_values) + chi_square

@@ -106,7 +106,7 @@ def test_bad_options(ttb_fit, options, words):
 
 @pytest.mark.parametrize("likelihood", [rbc.Whittle, rbc.Fourier, rbc.Kalman])
 def test_sandwich_errors_hold_under_fat_tails(likelihood):
-    """With Laplace shocks, the estimate of σ has variance σ² (2 + 3) / 4N, and not the Hessian's σ² 2 / 4N."""
+    """With Laplace shocks, the estimate of σ has variance 5σ² / 4N, and not the Hessian's 2σ² / 4N."""
     series = lfilter([1], [1, -0.6], np.random.default_rng(0).laplace(size=8000) / 2**0.5)
     fit = rbc.estimate(likelihood(rbc.ARMA(1, 0), series), points=16, starts=2)
     assert fit.std_errors["sigma"] == pytest.approx(np.sqrt(2 / 32000), rel=0.03)
