@@ -18,15 +18,15 @@ import pandas as pd
 from timing import Row, race, require_agreement, seconds
 
 import rbcjax as rbc
-from rbcjax.bayes.laplace import peak_mixture
+from rbcjax.bayes.laplace import mode_mixture
 from rbcjax.bayes.nuts import BLOCK, Chains
 from rbcjax.bayes.posterior import summarise
-from rbcjax.compilation import outermost_jit
-from rbcjax.display.progress import silent
-from rbcjax.linalg import lanes, quadratic, stein
-from rbcjax.objectives.objective import with_gradient
+from rbcjax.linalg import lanes, lyapunov, quadratic
+from rbcjax.objectives.base import with_gradient
 from rbcjax.optimise.batches import Batch, evaluate_many
-from rbcjax.optimise.prior import JointPrior
+from rbcjax.parameters.joint_prior import JointPrior
+from rbcjax.runtime.compilation import outermost_jit
+from rbcjax.runtime.progress import silent
 
 MODELS = Path(__file__).with_name("models")
 rng = np.random.default_rng(0)
@@ -64,8 +64,8 @@ def batch_first():
     with (
         mock.patch.object(quadratic, "batch_last", lambda kernel: kernel),
         mock.patch.object(lanes, "LARGEST_UNROLLED_INVERSE", 0),
-        mock.patch.object(stein, "_sum_series", stein._sum_series.fun),
-        mock.patch.object(stein, "_powers_vanish", stein._powers_vanish.fun),
+        mock.patch.object(lyapunov, "_sum_series", lyapunov._sum_series.fun),
+        mock.patch.object(lyapunov, "_powers_vanish", lyapunov._powers_vanish.fun),
     ):
         yield
     jax.clear_caches()
@@ -84,10 +84,10 @@ def throughput(options):
         "plain vmap": lambda: np.asarray(plain(vectors)),
         "NumPy/SciPy QZ loop": lambda: [numpy_reference.whittle(series, v[-4:], v[-5]) for v in vectors],
     }
-    ours, with_slopes, vmapped, looped = race(case, contenders, len(vectors), options.rounds)
+    ours, with_derivatives, vmapped, looped = race(case, contenders, len(vectors), options.rounds)
     yield from (
         ours,
-        with_slopes,
+        with_derivatives,
         vmapped._replace(compile_seconds=plain_compile),
         looped._replace(compile_seconds=None),
     )
@@ -148,13 +148,13 @@ def effective_draws(options):
     kalman = rbc.Kalman(model, rbc.solve(model).simulate(168)[["y"]])
     prior, rng = JointPrior(kalman.model, None, None, None, None), np.random.default_rng(0)
     start = time.perf_counter()
-    peaks = peak_mixture(kalman, prior, seed=0, progress=False)[0]
-    chains = Chains(kalman, prior, peaks, 0.9, rng)
-    shape = peaks.covariance(0)
-    chains.restart(peaks.draw(rng, 4), shape, 400)
+    modes = mode_mixture(kalman, prior, seed=0, progress=False)[0]
+    chains = Chains(kalman, prior, modes, 0.9, rng)
+    shape = modes.covariance(0)
+    chains.restart(modes.draw(rng, 4), shape, 400)
     chains.run(BLOCK, silent)
     middle = time.perf_counter()
-    chains.restart(peaks.draw(rng, 4), shape, 400)
+    chains.restart(modes.draw(rng, 4), shape, 400)
     chains.run(400, silent)
     points = chains.run(1000, silent).points
     taken, summary = time.perf_counter() - middle, summarise(prior.named(points))

@@ -97,7 +97,7 @@ def compare(path, lines):
     factor = np.asarray(system.shock_factor)[order]
     pairs = [
         (system.mean, steady),
-        (np.asarray(system.responses(HORIZON, unit_shocks=True))[..., order], responses),
+        (np.asarray(system.impulse_responses(HORIZON, unit_shocks=True))[..., order], responses),
         (factor @ factor.T, covariance),
     ]
     gap = max(np.max(np.abs(np.ravel(a) - b) / np.maximum(np.abs(b), 1), initial=0) for a, b in pairs)

@@ -3,57 +3,17 @@
 import os.path
 import sys
 from importlib import import_module
-from typing import Any
 
-__version__ = "0.1.0"
+import lazy_loader
 
-# Names are imported on first use, so that a program loads only the libraries that it needs.
-_HOMES = {
-    "errors": "DataError ModelError RbcjaxError RbcjaxWarning SolutionError",
-    "status": "Status",
-    "parameters.declarations": "Parameter Simplex",
-    "statespace.system": "StateSpace",
-    "statespace.arma": "ARMA",
-    "statespace.var": "VAR",
-    "model.model": "Model",
-    "model.solution": "Solution solve",
-    "model.linear_quadratic": "LinearQuadratic",
-    "model.global_solution": "GlobalSolution solve_global",
-    "moments.moments": "Moments",
-    "loading": "load_model",
-    "data.loading": "load_data",
-    "objectives.whittle": "Whittle",
-    "objectives.fourier": "Fourier",
-    "objectives.kalman": "Kalman",
-    "objectives.matching": "MomentMatching",
-    "objectives.gmm": "GMM",
-    "diagnostics.monte_carlo": "monte_carlo",
-    "parameters.priors": "Prior",
-    "bayes.posterior": "Posterior",
-    "bayes.sampling": "sample",
-    "optimise.fit": "Fit",
-    "optimise.estimation": "estimate",
-    "diagnostics.likelihood_ratio": "LRTest lr_test",
-    "diagnostics.confidence_sets": "ConfidenceSets confidence_sets",
-    "diagnostics.by_band": "estimate_by_band",
-    "grids.running": "grid",
-    "grids.result": "Grid",
-    "report.report": "Report",
-    "display.tables": "Table",
-    "display.charts": "Chart Panel Series",
-}
-_HOME_OF = {name: home for home, names in _HOMES.items() for name in names.split()}
-__all__ = sorted(_HOME_OF)
+from rbcjax.runtime import presentation
+from rbcjax.runtime.version import __version__ as __version__
 
+# Names are imported on first use, so that a program loads only the libraries that it needs. The stub that
+# editors and type checkers read is their one list.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
 
-def __getattr__(name: str) -> Any:
-    if name not in _HOME_OF:
-        raise AttributeError(f"module 'rbcjax' has no attribute '{name}'")
-    return getattr(import_module(f"rbcjax.{_HOME_OF[name]}"), name)
-
-
-def __dir__() -> list[str]:
-    return __all__
+presentation.install(lambda: import_module("rbcjax.report.presenter"))
 
 
 def _is_the_command() -> bool:
@@ -65,4 +25,4 @@ def _is_the_command() -> bool:
 
 
 if not _is_the_command():
-    import_module("rbcjax.precision")
+    import_module("rbcjax.runtime.precision")

@@ -71,7 +71,7 @@ def by_lag(comparisons):
 def response_paths(model, params):
     """Axes (period, variable, shock)."""
     system = model.state_space(params)[0].select(n for n in RESPONDING if n in model.variables)
-    return system.responses(HORIZON, unit_shocks=True)
+    return system.impulse_responses(HORIZON, unit_shocks=True)
 
 
 def responses(paths):

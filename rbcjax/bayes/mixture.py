@@ -1,9 +1,11 @@
-"""A mixture of Student t distributions: the proposal that carries samplers between peaks."""
+"""A mixture of Student t distributions: the proposal that carries samplers between modes."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+
+from rbcjax.runtime.arrays import AnyArray, Tree
 
 # Tails heavier than the posterior's keep a chain from sticking where the proposal is thin.
 DEGREES = 7
@@ -11,11 +13,11 @@ _ROUNDS = 12
 
 
 class Mixture(NamedTuple):
-    log_weights: Any
-    means: Any
+    log_weights: Tree
+    means: Tree
     # Lower-triangular factors of the scale matrices, and their inverses.
-    factors: Any
-    whiteners: Any
+    factors: Tree
+    whiteners: Tree
 
     @classmethod
     def of(cls, weights: np.ndarray, means: np.ndarray, covariances: np.ndarray) -> "Mixture":
@@ -35,7 +37,7 @@ class Mixture(NamedTuple):
         theirs = other._replace(log_weights=other.log_weights + math.log(share))
         return Mixture(*map(np.concatenate, zip(ours, theirs, strict=True)))
 
-    def by_component(self, points: Any) -> Any:
+    def by_component(self, points: AnyArray) -> Tree:
         """Log densities times weights, with axes (component, point). Takes NumPy or JAX arrays."""
         xp, dimension = points.__array_namespace__(), points.shape[1]
         whitened = (points[None] - self.means[:, None]) @ self.whiteners.mT
@@ -44,7 +46,7 @@ class Mixture(NamedTuple):
         heights -= dimension / 2 * math.log(DEGREES * math.pi)
         return heights[:, None] - (DEGREES + dimension) / 2 * xp.log1p(xp.sum(whitened**2, axis=2) / DEGREES)
 
-    def log_density(self, points: Any) -> Any:
+    def log_density(self, points: AnyArray) -> Tree:
         xp, parts = points.__array_namespace__(), self.by_component(points)
         top = xp.max(parts, axis=0)
         return top + xp.log(xp.sum(xp.exp(parts - top[None]), axis=0))

@@ -1,12 +1,12 @@
-"""NumPyro's No-U-Turn sampler, one chain to a core, with jumps between peaks after each step.
+"""NumPyro's No-U-Turn sampler, one chain to a core, with jumps between modes after each step.
 
-A jump is a Metropolis move to an independent draw from a mixture that covers the peaks. Such draws
+A jump is a Metropolis move to an independent draw from a mixture that covers the modes. Such draws
 do not depend on the chain, so they are evaluated beforehand, in a batch.
 """
 
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -14,12 +14,14 @@ import numpy as np
 from jax import Array, lax
 
 from rbcjax.bayes.mixture import Mixture
-from rbcjax.compilation import outermost_jit
-from rbcjax.display.progress import Advance
-from rbcjax.objectives.objective import Objective, guarded
-from rbcjax.optimise.batches import Batch, core_count
-from rbcjax.optimise.prior import JointPrior
-from rbcjax.status import Status
+from rbcjax.objectives.base import Objective, guarded
+from rbcjax.optimise.batches import Batch
+from rbcjax.parameters.joint_prior import JointPrior
+from rbcjax.runtime.arrays import Tree
+from rbcjax.runtime.chunks import core_count
+from rbcjax.runtime.compilation import outermost_jit
+from rbcjax.runtime.progress import Advance
+from rbcjax.runtime.status import Status
 
 # Transitions in one compiled call, between which progress shows and Ctrl-C is heard.
 BLOCK = 10
@@ -35,24 +37,24 @@ _MOST_REPLAYED = 64
 class Place(NamedTuple):
     """The potential is minus the log posterior density of the unconstrained point."""
 
-    point: Any
-    potential: Any
-    slope: Any
+    point: Tree
+    potential: Tree
+    gradient: Tree
 
 
 class Draws(NamedTuple):
     """Axes (chain, draw, ...)."""
 
-    points: Any
-    potential: Any
-    diverging: Any
-    n_steps: Any
-    acceptance_rate: Any
-    energy: Any
-    step_size: Any
+    points: Tree
+    potential: Tree
+    diverging: Tree
+    n_steps: Tree
+    acceptance_rate: Tree
+    energy: Tree
+    step_size: Tree
     # Where each trajectory began, for replaying it.
-    origin: Any
-    momentum: Any
+    origin: Tree
+    momentum: Tree
 
 
 class Chains:
@@ -80,7 +82,7 @@ class Chains:
         self._initial, self._transition = hmc(potential, algo="NUTS")
         self._from_gradients = jax.jit(jax.vmap(from_gradient))
         self._block = outermost_jit(self._run_block, static_argnums=())
-        self._states: list[Any] = []
+        self._states: list[Tree] = []
         self._covariance = np.empty((0, 0))
 
     def places(self, points: np.ndarray) -> tuple[Place, np.ndarray]:
@@ -130,9 +132,9 @@ class Chains:
             shorter = state.adapt_state._replace(step_size=state.adapt_state.step_size / 2)
             self._states[chain] = state._replace(adapt_state=shorter)
 
-    def _run_block(self, state: Any, jumps: Mixture, inputs: Any) -> tuple[Any, Draws]:
+    def _run_block(self, state: Tree, jumps: Mixture, inputs: Tree) -> tuple[Tree, Draws]:
         # The mixture is an argument, so that another seed finds the same code in the cache.
-        def transition(state: Any, given: tuple[Array, Place, Array, Array]) -> tuple[Any, Draws]:
+        def transition(state: Tree, given: tuple[Array, Place, Array, Array]) -> tuple[Tree, Draws]:
             momentum, offers, log_weights, log_uniforms = given
             origin, state = state.z, self._transition(state._replace(r=momentum))._replace(r=None)
             here = Place(state.z, state.potential_energy, state.z_grad)
@@ -143,7 +145,7 @@ class Chains:
             here = jax.tree.map(lambda new, old: jnp.where(chosen < 0, old, new[chosen]), offers, here)
             statistics = state.diverging, state.num_steps, state.accept_prob, state.energy
             draw = Draws(*here[:2], *statistics, state.adapt_state.step_size, origin, momentum)  # type: ignore[call-arg]
-            return state._replace(z=here.point, potential_energy=here.potential, z_grad=here.slope), draw
+            return state._replace(z=here.point, potential_energy=here.potential, z_grad=here.gradient), draw
 
         return lax.scan(transition, state, inputs)
 
@@ -205,9 +207,9 @@ class Chains:
         start = energy()
         with np.errstate(all="ignore"):
             for _ in range(draws.n_steps[chosen].max()):
-                momentum = momentum - step * here.slope / 2
+                momentum = momentum - step * here.gradient / 2
                 here, statuses = self.places(np.nan_to_num(here.point + step * momentum @ self._covariance))
-                momentum = momentum - step * here.slope / 2
+                momentum = momentum - step * here.gradient / 2
                 for j in np.flatnonzero(~(energy() - start < _DIVERGED)):
                     cause = Status(statuses[j]).label if statuses[j] else CURVATURE
                     causes[j % count] = causes[j % count] or cause

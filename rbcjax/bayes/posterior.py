@@ -11,10 +11,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rbcjax.display.tables import Table
-from rbcjax.display.text import wrapped
-from rbcjax.objectives.objective import Objective
-from rbcjax.optimise.prior import JointPrior
+from rbcjax.objectives.base import Objective
+from rbcjax.parameters.joint_prior import JointPrior
+from rbcjax.runtime.errors import RbcjaxError
+from rbcjax.runtime.notes import Note
+from rbcjax.runtime.presentation import Reportable
 
 
 def _arviz() -> Any:
@@ -44,10 +45,29 @@ def summarise(draws: dict[str, np.ndarray]) -> pd.DataFrame:
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Posterior:
-    """`data` is for ArviZ; `draws` holds the same as arrays with axes (chain, draw).
+class Posterior(Reportable):
+    """What `sample` returns: draws from the posterior, with their diagnostics.
 
-    `converged` is false whenever a diagnostic fails, and `problems` then says which.
+    Attributes:
+        objective: The likelihood.
+        sampler: 'nuts' or 'smc'.
+        draws: By parameter, an array with axes (chain, draw).
+        data: The same for ArviZ.
+        summary: Means, standard deviations, the 90% credible interval, R-hat and effective sample sizes.
+        divergences: The number of divergent trajectories.
+        divergence_causes: Each cause's share of them.
+        log_marginal_likelihood: The log of the marginal data density.
+        marginal_likelihood_method: 'bridge', 'smc' or 'laplace'.
+        marginal_likelihood_error: Its Monte Carlo standard error.
+        problems: The diagnostics that failed.
+        notes: What else a reader should know.
+        seed: That of the run.
+
+    Example:
+        >>> data = rbc.load_data(observe={"dy": "demean(dlog(realgdp))"})
+        >>> posterior = rbc.sample(rbc.Whittle(rbc.load_model("rbc"), data), sampler="smc")
+        >>> posterior.credible_intervals(0.9).columns.tolist()
+        ['lower', 'upper']
     """
 
     objective: Objective
@@ -56,20 +76,33 @@ class Posterior:
     data: Any
     summary: pd.DataFrame
     divergences: int
-    # Each cause's share of the divergences.
     divergence_causes: dict[str, float]
     log_marginal_likelihood: float
-    # 'bridge', 'smc' or 'laplace'; the error is that of the Monte Carlo.
     marginal_likelihood_method: str
     marginal_likelihood_error: float
-    problems: list[str]
-    notes: list[str]
+    problems: list[Note]
+    notes: list[Note]
     seed: int
     _prior: JointPrior
 
     @property
     def converged(self) -> bool:
+        """Whether every diagnostic passes; `problems` says which do not."""
         return not self.problems
+
+    def credible_intervals(self, level: float = 0.9) -> pd.DataFrame:
+        """Equal-tailed credible intervals.
+
+        Args:
+            level: The posterior probability of each interval.
+
+        Returns:
+            The `lower` and `upper` end for each free parameter.
+        """
+        if not 0 < level < 1:
+            raise RbcjaxError(f"The level is {level}.", "Give a probability, such as 0.9.")
+        ends = [np.quantile(x, [(1 - level) / 2, (1 + level) / 2]) for x in self.draws.values()]
+        return pd.DataFrame(ends, self.summary.index, ["lower", "upper"])
 
     def _vectors(self, count: int) -> np.ndarray:
         """Whole parameter vectors, evenly spaced through the draws."""
@@ -83,32 +116,3 @@ class Posterior:
         with tempfile.TemporaryDirectory() as folder:
             self.data.to_netcdf(str(path := Path(folder, "posterior.nc")))
             return path.read_bytes()
-
-    def _heading(self) -> list[str]:
-        chains, draws = next(iter(self.draws.values())).shape
-        sizes = (
-            f"{chains} chains of {draws:,} draws"
-            if self.sampler == "nuts"
-            else f"{chains} populations of {draws:,}"
-        )
-        is_random = self.marginal_likelihood_method != "laplace"
-        error = f" ± {self.marginal_likelihood_error:.2f}" if is_random else ""
-        return [
-            f"{self.objective.model.name} on {self.objective.describe_data()}",
-            f"{self.sampler.upper()}, {sizes}; {self.objective.describe()}",
-            f"Log marginal likelihood ({self.marginal_likelihood_method}): "
-            f"{self.log_marginal_likelihood:.2f}{error}",
-        ]
-
-    def _verdict(self) -> list[str]:
-        return ["The diagnostics pass."] if self.converged else ["NOT CONVERGED.", *self.problems]
-
-    def _table(self) -> Table:
-        counts = self.summary[["ess", "ess_tail"]].fillna(0).round().astype(int)
-        return Table("posterior", "Posterior", self.summary.assign(**counts))
-
-    def __repr__(self) -> str:
-        closing = [*self._verdict(), *(f"Note: {note}" for note in self.notes)]
-        return "\n\n".join(
-            [wrapped("\n".join(self._heading())), str(self._table()), wrapped("\n".join(closing))]
-        )

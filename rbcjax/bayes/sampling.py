@@ -1,29 +1,31 @@
-"""Samples a posterior so that separate peaks get their right weights, and says when that failed."""
+"""Samples a posterior so that separate modes get their right weights, and says when that failed."""
 
 import math
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from typing import Literal
 
 import jax
 import numpy as np
 
 from rbcjax.bayes import convergence
 from rbcjax.bayes.bridge import Evidence, bridged
-from rbcjax.bayes.laplace import peak_mixture
+from rbcjax.bayes.laplace import mode_mixture
 from rbcjax.bayes.mixture import Mixture, fitted_mixture
 from rbcjax.bayes.nuts import BLOCK, MOST_JUMPS, TREE_DEPTH, Chains, Draws
 from rbcjax.bayes.posterior import Posterior, as_arviz, summarise
 from rbcjax.bayes.smc import Particles, temper
-from rbcjax.display.progress import progress_bar
-from rbcjax.errors import RbcjaxError, SolutionError, listing, require_count, require_known
-from rbcjax.objectives.conditions import MomentObjective
-from rbcjax.objectives.objective import Objective
+from rbcjax.objectives.base import Objective
+from rbcjax.objectives.protocols import MomentCovariance
 from rbcjax.optimise.batches import is_small
 from rbcjax.optimise.estimation import for_posterior, require_objective
-from rbcjax.optimise.prior import JointPrior, Priors
+from rbcjax.parameters.joint_prior import JointPrior, Priors
 from rbcjax.parameters.region import Bounds
 from rbcjax.parameters.space import Params
+from rbcjax.runtime.errors import RbcjaxError, SolutionError, listing, require_count, require_known
+from rbcjax.runtime.notes import Note
+from rbcjax.runtime.progress import progress_bar
 
 DEFAULT_DRAWS, MOST_EXTENSIONS = 1000, 3
 # NUTS starts from SMC particles up to this many dimensions; beyond, SMC costs far more than NUTS.
@@ -43,8 +45,8 @@ class _Run:
     seed: int
     progress: bool
     evidence: Evidence = field(default=Evidence(math.nan, "laplace"))
-    problems: list[str] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
+    problems: list[Note] = field(default_factory=list)
+    notes: list[Note] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         self.rng = np.random.default_rng(self.seed)
@@ -53,28 +55,39 @@ class _Run:
 def _run_smc(run: _Run, populations: int, particles: int) -> Particles:
     """Independent populations, whose disagreement measures the error. Axes (population, particle)."""
     try:
-        peaks = peak_mixture(run.objective, run.prior, run.seed, run.progress)[0]
+        modes = mode_mixture(run.objective, run.prior, run.seed, run.progress)[0]
     except SolutionError:
         # A tight prior may lie where the model solves, and no search point does.
-        peaks = None
+        modes = None
     with progress_bar(run.progress, "Tempering", 100 * populations, "steps") as advance:
         keys = jax.random.split(jax.random.key(run.seed), populations)
-        found = [temper(run.objective, run.prior, peaks, key, particles, advance) for key in keys]
+        found = [temper(run.objective, run.prior, modes, key, particles, advance) for key in keys]
     logs = np.array([population.log_marginal_likelihood for population in found])
     error = float(logs.std(ddof=1) / math.sqrt(populations))
     run.evidence = Evidence(float(np.logaddexp.reduce(logs) - math.log(populations)), "smc", error)
     if not all(population.mixed for population in found):
-        run.problems.append("SMC's moves did not mix at some temperature: use more --particles.")
+        run.problems.append(
+            Note("not-mixed", "SMC's moves did not mix at some temperature.", "Use more --particles.")
+        )
     if error > convergence.LARGEST_EVIDENCE_ERROR:
         run.problems.append(
-            f"The populations' log marginal likelihoods span {np.ptp(logs):.1f}: use more --particles."
+            Note(
+                "samplers-disagree",
+                f"The populations' log marginal likelihoods span {np.ptp(logs):.1f}.",
+                "Use more --particles.",
+            )
         )
     statuses = sum((population.status_counts for population in found), Counter[str]())
     if statuses["ok"] < 0.99 * statuses.total():
         shares = listing(
             f"{label} at {n / statuses.total():.1%}" for label, n in statuses.items() if label != "ok"
         )
-        run.notes.append(f"The model fails on part of the prior, which is not rescaled for that: {shares}.")
+        run.notes.append(
+            Note(
+                "partly-unsolvable",
+                f"The model fails on part of the prior, which is not rescaled for that: {shares}.",
+            )
+        )
     return jax.tree.map(lambda *parts: np.stack(parts), *(population.particles for population in found))
 
 
@@ -143,13 +156,13 @@ def _chains_from_particles(run: _Run, particles: Particles, warmup: int, target_
     return sampler
 
 
-def _chains_from_peaks(run: _Run, peaks: Mixture, chains: int, warmup: int, target_accept: float) -> Chains:
-    sampler = Chains(run.objective, run.prior, peaks, target_accept, run.rng)
-    tops = peaks.means[np.arange(chains) % len(peaks.means)]
+def _chains_from_modes(run: _Run, modes: Mixture, chains: int, warmup: int, target_accept: float) -> Chains:
+    sampler = Chains(run.objective, run.prior, modes, target_accept, run.rng)
+    tops = modes.means[np.arange(chains) % len(modes.means)]
     # Chains start apart, so that R-hat means something.
-    apart = tops + peaks.steps(run.rng, chains)[1]
+    apart = tops + modes.steps(run.rng, chains)[1]
     starts = np.where(np.isfinite(sampler.places(apart)[0].potential)[:, None], apart, tops)
-    _warm_up(run, sampler, starts, peaks.covariance(0), warmup)
+    _warm_up(run, sampler, starts, modes.covariance(0), warmup)
     return sampler
 
 
@@ -158,9 +171,9 @@ def _run_nuts(
 ) -> tuple[Draws, dict[str, float]]:
     """The draws, and each cause's share of the divergences."""
     if particles is None:
-        peaks, mass = peak_mixture(run.objective, run.prior, run.seed, run.progress)
+        modes, mass = mode_mixture(run.objective, run.prior, run.seed, run.progress)
         run.evidence = Evidence(mass, "laplace")
-        sampler = _chains_from_peaks(run, peaks, chains, warmup, target_accept)
+        sampler = _chains_from_modes(run, modes, chains, warmup, target_accept)
     else:
         sampler = _chains_from_particles(run, particles, warmup, target_accept)
     kept, causes = _kept_draws(run, sampler, chains, draws)
@@ -168,10 +181,13 @@ def _run_nuts(
     problems, notes = convergence.divergence_findings(causes, kept.diverging.size)
     problems += convergence.saturation_problems(kept.n_steps, TREE_DEPTH)
     if particles is None:
-        problems += convergence.missed_peak_problems(kept.points, peaks)
+        problems += convergence.missed_mode_problems(kept.points, modes)
         notes.append(
-            "The chains started from the peaks that a search found, and a peak that it missed has no weight. "
-            "--sampler smc can find others, but takes much longer."
+            Note(
+                "mode-in-doubt",
+                "The chains started from the modes that a search found; one that it missed has no weight.",
+                "--sampler smc can find others, but takes much longer.",
+            )
         )
     else:
         both = run.prior.named(kept.points), run.prior.named(particles.points)
@@ -185,7 +201,7 @@ def _run_nuts(
 def sample(
     objective: Objective,
     *,
-    sampler: str = "nuts",
+    sampler: Literal["nuts", "smc"] = "nuts",
     priors: Priors | None = None,
     params: Params | None = None,
     free: str | Iterable[str] | None = None,
@@ -198,15 +214,34 @@ def sample(
     seed: int = 0,
     progress: bool = False,
 ) -> Posterior:
-    """Draw from the posterior. `params`, `free` and `bounds` are as for `estimate`.
+    """Draw from the posterior, by NUTS (Hoffman and Gelman 2014) or by tempered SMC.
+
+        p(θ | data) ∝ exp(objective(θ)) p(θ)
 
     Args:
+        objective: The log likelihood.
+        params: Values for the fixed parameters.
+        free: As for `estimate`.
+        bounds: As for `estimate`.
         sampler: 'nuts' or 'smc'. In a small problem NUTS starts from SMC's particles, and in a
-            large one from the posterior's peaks.
+            large one from the posterior's modes.
         priors: By name, NumPyro distributions or `Prior`s in place of the model's.
         chains: The number of chains, and of independent SMC populations.
         draws: For each chain. By default 1,000, extended up to 4,000 until the diagnostics pass.
         particles: For each population.
+        warmup: The draws of each chain that tune it, and are not kept.
+        target_accept: The acceptance rate to which the step is tuned.
+        seed: Of the random numbers.
+        progress: Whether to show progress on stderr.
+
+    Returns:
+        The draws and their diagnostics. Check `converged` before using them.
+
+    Example:
+        >>> data = rbc.load_data(observe={"dy": "demean(dlog(realgdp))"})
+        >>> posterior = rbc.sample(rbc.Whittle(rbc.load_model("rbc"), data), sampler="smc")
+        >>> print(f"{posterior.summary.loc['sigma', 'mean']:.3f}")
+        0.011
     """
     require_objective(objective)
     require_known([sampler], ["nuts", "smc"], "sampler", RbcjaxError)
@@ -223,11 +258,10 @@ def sample(
     prior = JointPrior(objective.model, params, free, bounds, priors)
     objective = for_posterior(objective, prior.region, seed, progress)
     run, region = _Run(objective, prior, seed, progress), prior.region
-    if isinstance(objective, MomentObjective):
-        run.notes.append(
-            "This is a quasi-posterior, with the criterion in place of a log likelihood"
-            + ("." if objective.is_efficient else ": its spread is valid only with two-step weights.")
-        )
+    if isinstance(objective, MomentCovariance):
+        cause = "This is a quasi-posterior, with the criterion in place of a log likelihood."
+        remedy = "Its spread is valid only with two-step weights." * (not objective.is_efficient)
+        run.notes.append(Note("quasi-posterior", cause, remedy))
     tempers = sampler == "smc" or (is_small(objective) and region.dimension <= SMC_DIMENSIONS)
     population = _run_smc(run, chains, particles) if tempers else None
     causes: dict[str, float] = {}
@@ -247,7 +281,7 @@ def sample(
         # Particles that never moved apart after resampling count once.
         distinct = len(np.unique(points[..., 0]))
         summary[["ess", "ess_tail"]] = summary[["ess", "ess_tail"]].clip(upper=distinct)
-    remedy = f"use more --{'particles' if sampler == 'smc' else 'draws'}"
+    remedy = f"Use more --{'particles' if sampler == 'smc' else 'draws'}."
     run.problems += convergence.mixing_problems(summary, remedy)
     run.notes += convergence.tail_notes(summary, remedy)
     centre = region.clipped(

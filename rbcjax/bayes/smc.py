@@ -5,19 +5,21 @@ The moves run on the host, since the batched likelihood is evaluated in chunks o
 
 import math
 from collections import Counter
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import numpy as np
+from jax import Array
 
 from rbcjax.bayes.mixture import Mixture, fitted_mixture
-from rbcjax.display.progress import Advance
-from rbcjax.errors import SolutionError
-from rbcjax.objectives.objective import Objective
+from rbcjax.objectives.base import Objective
 from rbcjax.optimise.batches import evaluate_many
-from rbcjax.optimise.prior import JointPrior
 from rbcjax.optimise.search import count_statuses
-from rbcjax.status import Status
+from rbcjax.parameters.joint_prior import JointPrior
+from rbcjax.runtime.arrays import Tree
+from rbcjax.runtime.errors import SolutionError
+from rbcjax.runtime.progress import Advance
+from rbcjax.runtime.status import Status
 
 # Each step keeps this share of the particles effective.
 TARGET_ESS = 0.6
@@ -26,13 +28,13 @@ FEWEST_MOVES, MOST_MOVES = 4, 200
 # Moves go on until no coordinate remembers more of where it was than this correlation.
 _FORGOTTEN = 0.35
 # Of the independent proposals.
-_SHARE_OF_PEAKS = 0.2
+_SHARE_OF_MODES = 0.2
 
 
 class Particles(NamedTuple):
-    points: Any
-    loglik: Any
-    log_prior: Any
+    points: Tree
+    loglik: Tree
+    log_prior: Tree
 
 
 class Population(NamedTuple):
@@ -51,7 +53,7 @@ def _evaluated(objective: Objective, prior: JointPrior, points: np.ndarray) -> t
 
 
 def _from_prior(
-    objective: Objective, prior: JointPrior, key: Any, count: int
+    objective: Objective, prior: JointPrior, key: Array, count: int
 ) -> tuple[Particles, float, Counter[str]]:
     """Particles at which the model has a likelihood, and the log of the prior's mass there."""
     kept, statuses = [], Counter[str]()
@@ -78,15 +80,15 @@ def _moved(
     prior: JointPrior,
     particles: Particles,
     temperature: float,
-    peaks: Mixture | None,
+    modes: Mixture | None,
     rng: np.random.Generator,
 ) -> tuple[Particles, bool]:
     """Metropolis moves, in turn independent draws from a fitted mixture and random-walk steps."""
     start, (count, dimension) = particles.points, particles.points.shape
     mixture, scale, share_independent = fitted_mixture(start, rng), 2.38 / math.sqrt(dimension), 0.7
-    if peaks is not None:
-        # A narrow peak holds no particle while it is light, and no local move would find it later.
-        mixture = mixture.joined(peaks.widened(temperature**-0.5), _SHARE_OF_PEAKS)
+    if modes is not None:
+        # A narrow mode holds no particle while it is light, and no local move would find it later.
+        mixture = mixture.joined(modes.widened(temperature**-0.5), _SHARE_OF_MODES)
     for move in range(1, MOST_MOVES + 1):
         is_independent = rng.uniform(size=count) < share_independent
         walked = particles.points + scale * mixture.steps(rng, count)[1]
@@ -113,7 +115,7 @@ def _moved(
 
 
 @jax.jit
-def _next_increment(loglik: Any, room: Any) -> Any:
+def _next_increment(loglik: Array, room: float) -> Array:
     from blackjax.smc import ess, solver
 
     centred = loglik - loglik.max()
@@ -121,7 +123,7 @@ def _next_increment(loglik: Any, room: Any) -> Any:
 
 
 def temper(
-    objective: Objective, prior: JointPrior, peaks: Mixture | None, key: Any, count: int, advance: Advance
+    objective: Objective, prior: JointPrior, modes: Mixture | None, key: Array, count: int, advance: Advance
 ) -> Population:
     """One population, taken from the prior to the posterior. `advance` gets hundredths of the way."""
     from blackjax.smc import base, resampling
@@ -130,16 +132,16 @@ def temper(
     particles, evidence, statuses = _from_prior(objective, prior, key, count)
     state, temperature, mixed, shown = base.init(particles, {}), 0.0, [], 0
 
-    def move(keys: Any, resampled: Particles, _: Any) -> tuple[Particles, None]:
+    def move(keys: Tree, resampled: Particles, _: Tree) -> tuple[Particles, None]:
         if temperature == 0:
             return resampled, None
         moved, forgot = _moved(
-            objective, prior, Particles(*map(np.asarray, resampled)), temperature, peaks, rng
+            objective, prior, Particles(*map(np.asarray, resampled)), temperature, modes, rng
         )
         mixed.append(forgot)
         return moved, None
 
-    def reweigh(moved: Particles) -> Any:
+    def reweigh(moved: Particles) -> Tree:
         nonlocal temperature
         increment = float(_next_increment(moved.loglik, 1 - temperature)) if temperature < 1 else 0.0
         temperature = 1.0 if increment >= 1 - temperature else temperature + increment

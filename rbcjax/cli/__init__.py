@@ -5,11 +5,11 @@ import os
 import sys
 from collections.abc import Sequence
 from contextlib import redirect_stdout
-from importlib import import_module
 
 from rbcjax.cli.arguments import parse
-from rbcjax.display.text import printable
-from rbcjax.errors import RbcjaxError, SolutionError
+from rbcjax.cli.commands import run_command
+from rbcjax.runtime.errors import RbcjaxError, SolutionError
+from rbcjax.runtime.text import printable
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -20,7 +20,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         # Whatever a model file or a library prints must not end up inside the JSON.
         with redirect_stdout(sys.stderr):
-            record, text = import_module("rbcjax.cli.commands").run(options)
+            record, text = run_command(options)
         print(json.dumps(record, allow_nan=False) if options.json else text, flush=True)
     except RbcjaxError as error:
         print(printable(f"error: {error}"), file=sys.stderr)

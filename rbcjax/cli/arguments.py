@@ -5,10 +5,10 @@ import sys
 from collections.abc import Callable, Sequence
 from typing import Any, NoReturn
 
-from rbcjax import __version__
 from rbcjax.cli.data_arguments import data_command_options, data_options
 from rbcjax.cli.values import assignments, at_least, axis, number, number_range, prior
-from rbcjax.errors import suggestion
+from rbcjax.runtime.errors import suggestion
+from rbcjax.runtime.version import __version__
 
 
 class _Parser(argparse.ArgumentParser):
@@ -75,12 +75,12 @@ def _objective_options(command: argparse.ArgumentParser) -> None:
     add(
         "--prior",
         **assignments(prior, "rho=beta(0.5,0.2)"),
-        help="a shape with its mean and deviation, or uniform(low,high)",
+        help="a shape with its mean and standard deviation, or uniform(low,high)",
     )
     add(
         "--measurement-error",
         **assignments(number, "dy=0.001"),
-        help="add an error of this deviation, as me_dy",
+        help="add an error of this standard deviation, as me_dy",
     )
     add = _moment_choices(command, "hp")
     add("--weighting", choices=["identity", "diagonal", "two-step", "iterated"], help="default: diagonal")
@@ -93,7 +93,11 @@ def _solve_options(command: argparse.ArgumentParser) -> None:
     _model_options(command)
     _output_options(command)
     command.add_argument(
-        "--horizon", type=at_least(1), default=40, metavar="N", help="periods of responses; default: 40"
+        "--horizon",
+        type=at_least(1),
+        default=40,
+        metavar="N",
+        help="periods of impulse responses; default: 40",
     )
     command.add_argument(
         "--unit-shocks", action="store_true", help="shocks of one unit, not one standard deviation"
@@ -110,7 +114,7 @@ def _estimate_options(command: argparse.ArgumentParser) -> None:
         help="add the log prior; gives the Laplace marginal likelihood",
     )
     add("--points", type=at_least(1), metavar="N", help="size of the space-filling search")
-    add("--starts", type=at_least(1), metavar="N", help="number of points climbed from")
+    add("--starts", type=at_least(1), metavar="N", help="number of local optimisations")
     add = command.add_argument_group("diagnostics").add_argument
     add("--against", metavar="arma:4,8|var:2|MODEL", help="likelihood-ratio test against this alternative")
     add("--against-free", metavar="a,b", help="the alternative's free parameters")
@@ -155,14 +159,14 @@ def _grid_options(command: argparse.ArgumentParser) -> None:
     add = command.add_argument_group("search").add_argument
     add("--concentrate", action="store_true", help="set the shocks' scale at its best for each point")
     add("--keep", type=at_least(1), default=10, metavar="N", help="best points to keep; default: 10")
-    add("--polish", action="store_true", help="climb from the best points")
+    add("--polish", action="store_true", help="optimise locally from the best points")
     add("--save-values", action="store_true", help="write every value and status in the --out folder")
     add("--scheduler", metavar="ADDRESS", help="of a Dask cluster, whose workers do the work")
 
 
 _COMMANDS: dict[str, tuple[str, Callable[[argparse.ArgumentParser], None] | None]] = {
     "models": ("list the built-in models", None),
-    "solve": ("steady state, decision rules and responses", _solve_options),
+    "solve": ("steady state, policy function and impulse responses", _solve_options),
     "moments": ("the model's moments, beside the data's", _moments_options),
     "data": ("show how a data file is read", data_command_options),
     "likelihood": ("one evaluation of the objective, with its gradient", _objective_options),

@@ -1,56 +1,56 @@
-"""Runs a command. Everything that can be refused without JAX is refused first."""
+"""From parsed arguments to a job's options, and from its result to what is printed.
+
+Everything that can be refused without JAX is refused first.
+"""
 
 import sys
 import warnings
 from argparse import Namespace
 from collections.abc import Iterable
-from dataclasses import replace
-from importlib import import_module
-from pathlib import Path
-from typing import Any
+from dataclasses import fields, replace
+from typing import Any, TypeVar
 
 from rbcjax.cli.runtime import start_jax
-from rbcjax.display.text import printable
 from rbcjax.economies import BUILT_INS
-from rbcjax.errors import RbcjaxError, RbcjaxWarning
-from rbcjax.loading import find_model, find_specification
-from rbcjax.storage import require_writable
+from rbcjax.parameters.priors import Prior
+from rbcjax.runtime.errors import RbcjaxWarning
+from rbcjax.runtime.text import printable
+from rbcjax.workflows import options as jobs
+from rbcjax.workflows.models import find_models
 
-# Options that mean nothing under another method.
-_METHODS_OF: dict[str, tuple[str, ...]] = dict.fromkeys(["band", "zero_frequency"], ("whittle", "fourier"))
-_METHODS_OF |= dict.fromkeys(["presample", "forecast"], ("kalman",))
-_METHODS_OF |= dict.fromkeys(
-    "filter moment samples length weighting covariance bandwidth targets".split(), ("moments",)
-)
+_OPTIONS: dict[str, type[jobs.ModelOptions]] = {
+    "solve": jobs.SolveOptions,
+    "moments": jobs.MomentsOptions,
+    "likelihood": jobs.LikelihoodOptions,
+    "estimate": jobs.EstimateOptions,
+    "sample": jobs.SampleOptions,
+    "grid": jobs.GridOptions,
+}
+Options = TypeVar("Options", jobs.ModelOptions, jobs.DataOptions)
 
 
-def _require_effect(given: dict[str, Any]) -> None:
-    idle = {
-        option: "--method " + " or ".join(methods)
-        for option, methods in _METHODS_OF.items()
-        if given.get("method", methods[0]) not in methods
+def _axis(first: float, last: float, count: int) -> list[float]:
+    """Rounded, so that 0.3 on an axis is the 0.3 that a user types."""
+    import numpy as np
+
+    return [float(f"{x:.14g}") for x in np.linspace(first, last, count)]
+
+
+def _options(kind: type[Options], arguments: Namespace) -> Options:
+    given: dict[str, Any] = vars(arguments) | {"params": arguments.set, "progress": True}
+    given["moments"] = given.get("moment")
+    given["axes"] = {name: _axis(*ends) for name, ends in given.get("axis", {}).items()}
+    given["priors"] = {
+        name: Prior(shape, None, None, *numbers[:2]) if shape == "uniform" else Prior(shape, *numbers)
+        for name, (shape, *numbers) in given.get("prior", {}).items()
     }
-    if not given.get("against"):
-        idle["against_free"] = "--against"
-        if given.get("method") != "moments":
-            idle["bootstrap"] = "--against"
-    for option, needed in idle.items():
-        if given.get(option):
-            flag = "--" + option.replace("_", "-")
-            remedy = f"Add {needed}, or leave it out."
-            remedy += " The confidence sets have --confidence-bootstrap." * (option == "bootstrap")
-            raise RbcjaxError(f"{flag} has no effect without {needed}.", remedy)
-    if given.get("posterior_mode") and (given["bootstrap"] or given["confidence_bootstrap"]):
-        raise RbcjaxError(
-            "A posterior mode has no tests or confidence sets to calibrate.",
-            "Leave out --bootstrap and --confidence-bootstrap; `sample` gives credible intervals.",
-        )
+    return kind(**{own.name: given[own.name] for own in fields(kind) if given.get(own.name) is not None})
 
 
 def _models() -> tuple[dict[str, Any], str]:
     width = max(map(len, BUILT_INS))
     listed = [{"name": name, "summary": entry.summary} for name, entry in BUILT_INS.items()]
-    return {"models": listed}, "\n".join(f"{m['name']:{width}}  {m['summary']}" for m in listed)
+    return {"models": listed, "notes": []}, "\n".join(f"{m['name']:{width}}  {m['summary']}" for m in listed)
 
 
 def _print_notes(notes: Iterable[str]) -> None:
@@ -58,41 +58,38 @@ def _print_notes(notes: Iterable[str]) -> None:
         print(printable(f"note: {note}"), file=sys.stderr)
 
 
-def run(options: Namespace) -> tuple[dict[str, Any], str]:
-    """The JSON record, and the text for the terminal."""
-    if options.command in ("models", "data") and options.device == "gpu":
-        start_jax(options.device)
-    if options.command == "models":
-        return _models()
-    if options.command == "data":
-        return import_module("rbcjax.cli.data_command").show_data(options)
-    given = vars(options)
-    _require_effect(given)
-    if options.command == "grid" and options.prior:
-        raise RbcjaxError("--prior has no effect on a grid.", "Leave it out.")
-    builders = [
-        (find_model if options.command in ("solve", "moments") else find_specification)(
-            options.model, options.define
-        )
-    ]
-    if given.get("against"):
-        builders.append(find_specification(options.against, options.define))
-    if given.get("out") is not None:
-        require_writable(Path(options.out))
+def _data(arguments: Namespace) -> tuple[dict[str, Any], str]:
+    from rbcjax.report.data import data_report
+    from rbcjax.workflows.data_summary import inspected_data
 
-    start_jax(options.device)
-    action = getattr(import_module("rbcjax.cli.actions"), options.command)
+    report = data_report(inspected_data(_options(jobs.DataOptions, arguments)))
+    if arguments.json:
+        _print_notes(report.notes)
+    return report.record(), str(report)
+
+
+def run_command(arguments: Namespace) -> tuple[dict[str, Any], str]:
+    """The JSON record, and the text for the terminal."""
+    if arguments.command in ("models", "data"):
+        if arguments.device == "gpu":
+            start_jax(arguments.device)
+        return _models() if arguments.command == "models" else _data(arguments)
+    options = _options(_OPTIONS[arguments.command], arguments)
+    builders = find_models(options)
+    start_jax(arguments.device)
+    from rbcjax.report.presenter import report_of
+    from rbcjax.workflows.jobs import carry_out
+
     with warnings.catch_warnings():
         # The notes repeat them.
         warnings.simplefilter("ignore", RbcjaxWarning)
         models = [build() for build in builders]
         _print_notes(models[0].notes)
-        report = action(options, *models)
-    report.notes = list(dict.fromkeys([*report.notes, *models[0].cautions(options.set)]))
+        report = report_of(carry_out(options, models))
     later = [note for note in report.notes if note not in models[0].notes]
-    if options.json:
+    if arguments.json:
         _print_notes([*report.values.get("problems", ()), *later])
-    report.options = {name: value for name, value in given.items() if name not in ("json", "out")}
-    if given.get("out") is not None:
+    report.options = {name: value for name, value in vars(arguments).items() if name not in ("json", "out")}
+    if options.out is not None:
         print(f"Saved {report.save(options.out)}", file=sys.stderr)
     return report.record(), str(replace(report, notes=later))

@@ -1,10 +1,9 @@
 """The options that say which data to read, and how."""
 
 import argparse
-from dataclasses import fields
 
 from rbcjax.cli.values import assignments
-from rbcjax.data.reading import AVERAGES, DATE_FORMATS, DECIMAL_MARKS, Reading
+from rbcjax.data.reading import AVERAGES, DATE_FORMATS, DECIMAL_MARKS
 
 _SOURCES = "a CSV, text, Excel, Stata, MATLAB or Parquet file, or fred:GDPC1,CNP16OV"
 
@@ -37,7 +36,3 @@ def data_command_options(command: argparse.ArgumentParser) -> None:
         "data", metavar="FILE", nargs="?", help=f"{_SOURCES}; by default the embedded US data"
     )
     _shared_options(command, command.add_argument_group("data"))
-
-
-def reading_of(options: argparse.Namespace) -> Reading:
-    return Reading(**{own.name: getattr(options, own.name) for own in fields(Reading) if own.default is None})

@@ -4,8 +4,8 @@ import atexit
 import gc
 import os
 
-from rbcjax.errors import RbcjaxError
-from rbcjax.storage import cache_folder
+from rbcjax.runtime.errors import RbcjaxError
+from rbcjax.runtime.storage import cache_folder
 
 
 def choose_device(device: str | None) -> None:
@@ -28,7 +28,7 @@ def start_jax(device: str | None) -> None:
     atexit.register(gc.freeze)
     import jax
 
-    import rbcjax.precision  # noqa: F401
+    import rbcjax.runtime.precision  # noqa: F401
 
     choose_device(device)
     if not jax.config.values["jax_compilation_cache_dir"]:

@@ -67,11 +67,17 @@ def _split(text: str) -> list[str]:
     return [part for part in parts if part.strip()]
 
 
-def assignments(convert: Callable[[str], Any], example: str) -> dict[str, Any]:
+def assignments(convert: Callable[[str], object], example: str) -> dict[str, Any]:
     """The settings of a repeatable option that takes name=value,name=value."""
 
     class Collect(argparse.Action):
-        def __call__(self, parser: Any, namespace: Any, text: Any, flag: Any = None) -> None:
+        def __call__(
+            self,
+            parser: argparse.ArgumentParser,
+            namespace: argparse.Namespace,
+            text: Any,
+            flag: str | None = None,
+        ) -> None:
             collected = dict(getattr(namespace, self.dest))
             for part in _split(text) or [text]:
                 name, _, value = (piece.strip() for piece in part.partition("="))

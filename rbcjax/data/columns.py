@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
-from rbcjax.errors import DataError, suggestion
+from rbcjax.runtime.errors import DataError, suggestion
 
 
 def spelled(name: str) -> str:

@@ -17,14 +17,14 @@ from typing import Any
 
 import pandas as pd
 
-from rbcjax.data.averaging import averaged
 from rbcjax.data.columns import Columns
-from rbcjax.data.date_cells import read_dates
-from rbcjax.data.dates import periods_per_year, require_distinct
-from rbcjax.data.files import LARGEST_FILE
+from rbcjax.data.dates.calendar import periods_per_year, require_distinct
+from rbcjax.data.dates.cells import read_dates
+from rbcjax.data.formats.files import LARGEST_FILE
 from rbcjax.data.reading import Reading
-from rbcjax.errors import DataError, RbcjaxError, listing
-from rbcjax.storage import cache_folder, write_all
+from rbcjax.data.transforms.averaging import averaged
+from rbcjax.runtime.errors import DataError, RbcjaxError, listing
+from rbcjax.runtime.storage import cache_folder, write_all
 
 PREFIX = "fred:"
 _ADDRESS = "https://api.stlouisfed.org/fred"
@@ -185,7 +185,7 @@ def _observations(series: str, vintage: date | None, reading: Reading) -> tuple[
     except _Unavailable as error:
         if not kept:
             raise DataError(error.cause, error.remedy) from None
-        reading.assume(f"{error.cause} The copy from {day} is used.")
+        reading.assume("stale-download", f"{error.cause} The copy from {day} is used.")
         return kept, day
     if all(value is None for _, value in found):
         raise DataError(f"FRED has no values of {series}.", "Check the name, or choose a later --vintage.")

@@ -5,20 +5,26 @@ import re
 import warnings
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
-from rbcjax.data.averaging import averaged
 from rbcjax.data.columns import Columns
-from rbcjax.data.dates import parse_date, periods_per_year, sample_rows
-from rbcjax.data.expressions import evaluate
-from rbcjax.data.files import read_file
-from rbcjax.data.frames import as_frame, frame_grid
-from rbcjax.data.layout import read_grid
+from rbcjax.data.dates.calendar import parse_date, periods_per_year, sample_rows
+from rbcjax.data.formats.files import read_file
+from rbcjax.data.formats.frames import as_frame, frame_grid
+from rbcjax.data.layout.tables import read_grid
 from rbcjax.data.reading import Reading
-from rbcjax.errors import DataError, RbcjaxWarning
+from rbcjax.data.transforms.averaging import averaged
+from rbcjax.data.transforms.expressions import evaluate
+from rbcjax.runtime.errors import DataError, RbcjaxWarning
+from rbcjax.runtime.notes import Note, as_note
+
+DataSource: TypeAlias = (
+    str | os.PathLike[str] | pd.DataFrame | pd.Series | Mapping[str, ArrayLike] | ArrayLike | None
+)
 
 EMBEDDED = Path(__file__).with_name("us_macro.csv")
 EMBEDDED_CREDIT = (
@@ -28,7 +34,7 @@ EMBEDDED_CREDIT = (
 
 
 def load_data(
-    source: Any = None,
+    source: DataSource = None,
     *,
     observe: Mapping[str, str] | None = None,
     sample: str | None = None,
@@ -41,7 +47,7 @@ def load_data(
     decimal: str | None = None,
     encoding: str | None = None,
 ) -> pd.DataFrame:
-    """Series indexed by date, or by row number if the source has no dates.
+    """Read series from a file, from FRED or from memory, and transform them.
 
     `attrs["notes"]` says how the source was read. A reading that the source does not prove right
     is also an `RbcjaxWarning`, and a source that is ambiguous is a `DataError`.
@@ -60,6 +66,13 @@ def load_data(
         date_format: 'day-first', 'month-first', or 'excel' for day numbers.
         decimal: The decimal mark: 'point' or 'comma'.
         encoding: That of a text file, such as 'cp1251'.
+
+    Returns:
+        The series, indexed by date, or by row number if the source has no dates.
+
+    Example:
+        >>> rbc.load_data(observe={"dy": "100 * dlog(realgdp)"}, sample="1960Q1:1979Q4").shape
+        (80, 1)
     """
     reading = Reading(sheet, encoding, decimal, date_column, date_format, start, average_to, vintage)
     data = observed(read_source(source, reading), observe, sample, reading.notes)
@@ -78,7 +91,7 @@ def _started(frame: pd.DataFrame, start: str) -> pd.DataFrame:
     return frame.set_axis(pd.period_range(first, periods=len(frame), name="date"))
 
 
-def read_source(source: Any, reading: Reading) -> Columns:
+def read_source(source: DataSource, reading: Reading) -> Columns:
     """Every series of a source, at the frequency asked for."""
     if isinstance(source, str) and source.lower().startswith("fred:"):
         from rbcjax.data.fred import read_fred
@@ -93,7 +106,7 @@ def read_source(source: Any, reading: Reading) -> Columns:
     else:
         reading.refuse("vintage", "sheet", "encoding", source="data in memory")
         frame = as_frame(source)
-        reading.notes += getattr(source, "attrs", {}).get("notes", ())
+        reading.notes += map(as_note, getattr(source, "attrs", {}).get("notes", ()))
         columns = read_grid(frame_grid(frame, "The table"), reading)
         columns.source = getattr(source, "attrs", {}).get("source", "a table in memory")
     if reading.start is not None:
@@ -104,7 +117,7 @@ def read_source(source: Any, reading: Reading) -> Columns:
 
 
 def observed(
-    columns: Columns, observe: Mapping[str, str] | None, sample: str | None, notes: list[str]
+    columns: Columns, observe: Mapping[str, str] | None, sample: str | None, notes: list[Note]
 ) -> pd.DataFrame:
     table = columns.frame
     is_valid = isinstance(observe, Mapping) and all(isinstance(x, str) for x in (*observe, *observe.values()))
@@ -132,7 +145,10 @@ def observed(
     kept.attrs = {"source": columns.source, "observe": dict(observe or {}), "notes": list(notes)}
     if (asked.start is not None and known[0] > 0) or (asked.stop is not None and known[-1] < len(window) - 1):
         kept.attrs["notes"].append(
-            f"The sample is {kept.index[0]}:{kept.index[-1]}, not {sample}: "
-            "the series have no values beyond it."
+            Note(
+                "sample-shortened",
+                f"The sample is {kept.index[0]}:{kept.index[-1]}, not {sample}: "
+                "the series have no values beyond it.",
+            )
         )
     return kept

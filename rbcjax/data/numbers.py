@@ -10,7 +10,7 @@ from statistics import median
 import numpy as np
 
 from rbcjax.data.reading import DECIMAL_MARKS, Reading
-from rbcjax.errors import DataError
+from rbcjax.runtime.errors import DataError
 
 Cell = str | float
 
@@ -87,7 +87,11 @@ class Numbers:
         if self._marks or not is_usual:
             raise DataError(f"'{cell}' ({place}) may be {point:.12g} or {comma:.12g}.", _OPTION)
         if "," in cell or self._separator != ",":
-            self._reading.assume(f"'{cell}' ({place}) is read as {point:.12g}; if not, give --decimal comma.")
+            self._reading.assume(
+                "number-reading",
+                f"'{cell}' ({place}) is read as {point:.12g}.",
+                "If not, give --decimal comma.",
+            )
         return 0
 
     def column(self, cells: Sequence[Cell], place: Callable[[int], str]) -> np.ndarray:
@@ -129,5 +133,5 @@ class Numbers:
                     f"Write the whole column with one decimal mark. {_OPTION}",
                 )
         if any(isinstance(cell, str) and cell.endswith("%") for cell in cells):
-            self._reading.note("Percentages are read as written: 5% is 5.")
+            self._reading.note("number-reading", "Percentages are read as written: 5% is 5.")
         return values

@@ -3,7 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from rbcjax.errors import listing
+from rbcjax.runtime.errors import listing
+from rbcjax.runtime.notes import Note
 
 _FEWEST = 12
 # Robust standard deviations from the median. US output growth reaches 5 before 2020, and 13 in it.
@@ -31,16 +32,17 @@ def has_trend(series: pd.Series) -> bool:
     return bool(is_drifting and np.corrcoef(known.index, levels)[0, 1] ** 2 > 0.8)
 
 
-def level_remark(name: str, series: pd.Series, evidence: str = "") -> str:
+def level_remark(name: str, series: pd.Series, evidence: str = "") -> Note:
     known = series.dropna()
     evidence = evidence or f"it trends from {known.iloc[0]:.5g} to {known.iloc[-1]:.5g}"
-    return (
-        f"{name} looks like an untransformed level: {evidence}. "
-        "Observe its growth with dlog(), or diff() if it is a log; or remove its trend with detrend()."
+    return Note(
+        "looks-like-a-level",
+        f"{name} looks like an untransformed level: {evidence}.",
+        "Observe its growth with dlog(), or diff() if it is a log; or remove its trend with detrend().",
     )
 
 
-def outlier_remark(name: str, series: pd.Series) -> str | None:
+def outlier_remark(name: str, series: pd.Series) -> Note | None:
     subject = name
     if persistence(series) > 0.8:
         # In a persistent series the surprise is the change.
@@ -59,8 +61,9 @@ def outlier_remark(name: str, series: pd.Series) -> str | None:
     prefix = "" if isinstance(series.index, pd.PeriodIndex) else "row "
     where = listing(f"{prefix}{date} ({size:.0f})" for date, size in far.items())
     more = f" and {is_far.sum() - len(far)} more" * bool(is_far.sum() > len(far))
-    return (
+    return Note(
+        "outliers",
         f"{subject} has extreme outliers at {where}{more}, with their sizes in robust standard deviations. "
-        f"They make up {share:.0%} of its variance, and can decide an estimate. Compare with a --sample "
-        "that leaves them out, or make them missing values under --method kalman."
+        f"They make up {share:.0%} of its variance, and can decide an estimate.",
+        "Compare with a --sample that leaves them out, or make them missing values under --method kalman.",
     )

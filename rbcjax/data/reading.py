@@ -2,7 +2,8 @@
 
 from dataclasses import dataclass, field
 
-from rbcjax.errors import DataError, require_known
+from rbcjax.runtime.errors import DataError, require_known
+from rbcjax.runtime.notes import Note
 
 DECIMAL_MARKS = ("point", "comma")
 DATE_FORMATS = ("day-first", "month-first", "excel")
@@ -21,9 +22,9 @@ class Reading:
     start: str | None = None
     average_to: str | None = None
     vintage: str | None = None
-    notes: list[str] = field(default_factory=list)
+    notes: list[Note] = field(default_factory=list)
     # The notes that report a choice which the source itself does not prove right.
-    assumptions: list[str] = field(default_factory=list)
+    assumptions: list[Note] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         choices = {"decimal": DECIMAL_MARKS, "date_format": DATE_FORMATS, "average_to": tuple(AVERAGES)}
@@ -35,14 +36,14 @@ class Reading:
     def wants_no_dates(self) -> bool:
         return self.date_column in ("none", "None")
 
-    def note(self, text: str) -> None:
-        if text not in self.notes:
-            self.notes.append(text)
+    def note(self, code: str, cause: str, remedy: str = "") -> None:
+        if (note := Note(code, cause, remedy)) not in self.notes:
+            self.notes.append(note)
 
-    def assume(self, text: str) -> None:
-        if text not in self.notes:
-            self.notes.append(text)
-            self.assumptions.append(text)
+    def assume(self, code: str, cause: str, remedy: str = "") -> None:
+        if (note := Note(code, cause, remedy)) not in self.notes:
+            self.notes.append(note)
+            self.assumptions.append(note)
 
     def refuse(self, *options: str, source: str) -> None:
         """An option that would be ignored is a misunderstanding."""

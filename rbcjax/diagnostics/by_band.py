@@ -3,21 +3,32 @@
 import numpy as np
 import pandas as pd
 
-from rbcjax.bands import fourier_multiplicity, standard_bands
 from rbcjax.diagnostics.comparison import frequency_parts
+from rbcjax.diagnostics.fit import Fit
 from rbcjax.diagnostics.likelihood_ratio import LRTest, likelihood_of
 from rbcjax.optimise.batches import Batch
-from rbcjax.optimise.fit import Fit
-from rbcjax.optimise.peaks import distinct_peaks, onto_bounds
+from rbcjax.optimise.modes import distinct_modes, onto_bounds
 from rbcjax.optimise.search import search
+from rbcjax.statespace.bands import fourier_multiplicity, standard_bands
 
 
 def estimate_by_band(result: Fit | LRTest, *, progress: bool = False) -> pd.DataFrame:
-    """The estimate from each band alone, and from all of them.
+    """Estimate again on each band of frequencies alone, as in Christiano and Vigfusson's Table 1.
 
-    `share` is the band's share of the frequencies. Given a test, `lr` is the likelihood ratio
-    over all frequencies at the band's estimate, and `lr in band` the part from the band itself;
-    the alternative stays at its estimate from all frequencies.
+    Args:
+        result: An estimate by maximum likelihood, or a test of one.
+        progress: Whether to show progress on stderr.
+
+    Returns:
+        A row for each band and one for all, with the estimates and the band's `share` of the frequencies.
+        For a test, `lr` is the likelihood ratio over all frequencies at the band's estimate, and
+        `lr in band` the part from the band itself; the alternative stays at its own estimate.
+
+    Example:
+        >>> data = rbc.load_data(observe={"dy": "demean(dlog(realgdp))"})
+        >>> fit = rbc.estimate(rbc.Whittle(rbc.load_model("rbc"), data))
+        >>> rbc.estimate_by_band(fit).index.tolist()
+        ['low', 'business-cycle', 'high', 'all']
     """
     fit = result.fit if isinstance(result, LRTest) else result
     objective, region = likelihood_of(fit), fit._region
@@ -29,9 +40,9 @@ def estimate_by_band(result: Fit | LRTest, *, progress: bool = False) -> pd.Data
     }
     batch = Batch(next(iter(bands.values())), [band.arrays for band in bands.values()])
     found = search(batch, region, fit._effort, fit.seed, [fit._vector], "each band" * progress)
-    peaks = [onto_bounds(batch, region, distinct_peaks(region, f.ends)[0], j) for j, f in enumerate(found)]
+    modes = [onto_bounds(batch, region, distinct_modes(region, f.ends)[0], j) for j, f in enumerate(found)]
 
-    vectors = np.array([*(peak.vector for peak in peaks), fit._vector])
+    vectors = np.array([*(mode.vector for mode in modes), fit._vector])
     weights = np.array([each.weights for each in (*bands.values(), objective)]) * fourier_multiplicity(
         objective.n_counted
     )

@@ -4,14 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rbcjax.diagnostics.bootstrap import MOST_SEQUENTIAL, Bootstrap, Stream, in_waves
+from rbcjax.diagnostics.bootstrap import Stream, in_waves
 from rbcjax.diagnostics.nesting import Alternative, shared_values
-from rbcjax.display.progress import progress_bar
-from rbcjax.objectives.likelihood import Likelihood
+from rbcjax.objectives.protocols import PartsByFrequency
 from rbcjax.optimise.batches import Batch
-from rbcjax.optimise.fit import Fit
-from rbcjax.optimise.local import climb_many
+from rbcjax.optimise.estimate import Estimate
+from rbcjax.optimise.local import maximise_many
+from rbcjax.optimise.p_values import MOST_SEQUENTIAL, Bootstrap
 from rbcjax.optimise.replicates import ROUND, SharedSearch
+from rbcjax.runtime.progress import progress_bar
 
 
 class Ratios(NamedTuple):
@@ -25,13 +26,15 @@ class Ratios(NamedTuple):
 def frequency_parts(batch: Batch, vectors: np.ndarray, datasets: np.ndarray | int = 0) -> np.ndarray:
     """The log likelihood's parts, with axes (vector, row, frequency) as in `Likelihood.parts_kernel`."""
     objective, datasets = batch.objective, np.broadcast_to(datasets, len(vectors))
-    assert isinstance(objective, Likelihood)
+    assert isinstance(objective, PartsByFrequency)
     if objective.parts_kernel is None:
         return batch.terms(vectors, datasets)[:, None]
     return batch.terms_of(objective.parts_kernel, vectors, datasets)
 
 
-def means_for(alternative: Alternative, objective: Likelihood, vector: np.ndarray) -> np.ndarray | float:
+def means_for(
+    alternative: Alternative, objective: PartsByFrequency, vector: np.ndarray
+) -> np.ndarray | float:
     """ARMA and VAR have no constant, so where means count they are given the fitted model's."""
     if not (alternative.model.is_reduced_form and objective.sees_means):
         return 0.0
@@ -44,10 +47,10 @@ class Comparison:
     The alternative's estimate from the data is never a start: it would help the data and no other sample.
     """
 
-    def __init__(self, fit: Fit, alternative: Fit, near: Alternative) -> None:
+    def __init__(self, fit: Estimate, alternative: Estimate, near: Alternative) -> None:
         own, other = fit.objective.normalised()[0], alternative.objective.normalised()[0]
-        assert isinstance(own, Likelihood)
-        assert isinstance(other, Likelihood)
+        assert isinstance(own, PartsByFrequency)
+        assert isinstance(other, PartsByFrequency)
         self.objective, self._other, self._near, self._estimate = own, other, near, fit._vector
         self._search = SharedSearch(own, fit._region, fit._vector, fit.seed)
         self._other_search = SharedSearch(other, near.region, alternative._vector, fit.seed)
@@ -93,7 +96,7 @@ class Comparison:
             )
             samples = [drawn[j] if number else own.data.to_numpy() for j, number in enumerate(numbers)]
             ratios = self(np.array(samples), self._estimate)
-            advance(np.count_nonzero(numbers))
+            advance(int(np.count_nonzero(numbers)))
             return ratios
 
         with progress_bar(progress, "Calibrating the test", most, "samples") as advance:
@@ -110,6 +113,6 @@ class Comparison:
         if np.count_nonzero(own.weights * ~is_left_out) * len(own.observables) <= 2 * search.region.dimension:
             return np.zeros(len(is_left_out))
         rest, start = Batch(own.on_frequencies(~is_left_out)), self._estimate[None]
-        end = climb_many(rest, search.coordinates, start, np.zeros(1, int), search.stopping).vectors
+        end = maximise_many(rest, search.coordinates, start, np.zeros(1, int), search.stopping).vectors
         before, after = frequency_parts(Batch(own), np.vstack([start, end]))[:, 0]
         return np.asarray(np.nan_to_num(2 * (after - before)))

@@ -14,11 +14,13 @@ from rbcjax.diagnostics.bootstrap import DEFAULT_SAMPLES, critical_values, failu
 from rbcjax.diagnostics.moment_bootstrap import can_simulate, refitted
 from rbcjax.diagnostics.profiles import Interval, Profiler
 from rbcjax.diagnostics.set_calibration import DOUBTFUL, doubtful_points, simulated_statistics
-from rbcjax.display.progress import progress_bar
-from rbcjax.errors import RbcjaxError, listing, require_count
-from rbcjax.objectives.likelihood import Likelihood
-from rbcjax.optimise.fit import Fit
+from rbcjax.objectives.protocols import Simulating
+from rbcjax.optimise.estimate import Estimate
 from rbcjax.optimise.replicates import SharedSearch
+from rbcjax.runtime.errors import RbcjaxError, listing, require_count
+from rbcjax.runtime.notes import Note
+from rbcjax.runtime.presentation import Displayable, presenter
+from rbcjax.runtime.progress import progress_bar
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -33,10 +35,12 @@ _MISLEADING = 1.4
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class ConfidenceSets(Mapping[str, list[Interval]]):
+class ConfidenceSets(Displayable, Mapping[str, list[Interval]]):
     """By parameter, the set as a list of intervals (low, high). An end that no data rule out is infinite.
 
     Attributes:
+        sets: The same as a dict.
+        notes: What a reader should know.
         level: The probability that a parameter's set holds its true value.
         methods: How each set was made: "profile", "Wald", or "whole range" where nothing narrower is known.
         critical_values: The cut on the likelihood ratio, or on the squared t statistic.
@@ -44,6 +48,13 @@ class ConfidenceSets(Mapping[str, list[Interval]]):
         samples: The number of bootstrap samples; with none, the cut is the asymptotic chi-square one.
         failed: How many of those could not be fitted.
         unreliable_errors: The parameters whose standard errors understate their sets.
+
+    Example:
+        >>> data = rbc.load_data(observe={"dy": "demean(dlog(realgdp))"})
+        >>> fit = rbc.estimate(rbc.Whittle(rbc.load_model("rbc"), data))
+        >>> [(low, high)] = rbc.confidence_sets(fit, level=0.9)["sigma"]
+        >>> print(f"{low:.3f} to {high:.3f}")
+        0.010 to 0.012
     """
 
     sets: dict[str, list[Interval]]
@@ -54,7 +65,7 @@ class ConfidenceSets(Mapping[str, list[Interval]]):
     samples: int
     failed: int
     unreliable_errors: list[str]
-    notes: list[str] = field(default_factory=list)
+    notes: list[Note] = field(default_factory=list)
 
     def __getitem__(self, name: str) -> list[Interval]:
         return self.sets[name]
@@ -71,18 +82,11 @@ class ConfidenceSets(Mapping[str, list[Interval]]):
 
     def plot(self) -> Figure:
         """The profile likelihoods, each with its cut."""
-        from rbcjax.report.estimates import profile_chart
-
         if not self.profiles:
             raise RbcjaxError(
                 "No parameter has a profile likelihood.", "Print the sets: they are Wald intervals."
             )
-        return profile_chart(self).figure()
-
-    def __repr__(self) -> str:
-        from rbcjax.report.estimates import sets_table
-
-        return str(sets_table(self))
+        return presenter().figure_of(self)
 
 
 @dataclass
@@ -93,18 +97,18 @@ class _Draft:
     profiler: Profiler | None = None
     profiled: list[int] = field(default_factory=list)
     statistics: np.ndarray | None = None
-    notes: list[str] = field(default_factory=list)
+    notes: list[Note] = field(default_factory=list)
 
     def calibrate(self, statistics: np.ndarray, level: float) -> None:
         """A cut never falls under the chi-square one, so its Monte Carlo error cannot shrink a set."""
         self.statistics, self.cuts = statistics, np.maximum(critical_values(statistics, 1 - level), self.cuts)
 
 
-def _errors(fit: Fit) -> np.ndarray:
+def _errors(fit: Estimate) -> np.ndarray:
     return np.asarray(fit.std_errors.reindex(list(fit.params)).to_numpy())
 
 
-def _modes(fit: Fit, height: float) -> np.ndarray:
+def _modes(fit: Estimate, height: float) -> np.ndarray:
     """The estimate, and the other modes whose likelihood ratio is under `height`."""
     region, values = fit._region, fit.modes.iloc[:, 0].to_numpy() / fit.objective.normalised()[1]
     vectors = np.tile(fit._vector, (len(values), 1))
@@ -112,7 +116,7 @@ def _modes(fit: Fit, height: float) -> np.ndarray:
     return np.asarray(vectors[2 * (values[0] - values) < height])
 
 
-def _is_regular(fit: Fit, modes: np.ndarray) -> np.ndarray:
+def _is_regular(fit: Estimate, modes: np.ndarray) -> np.ndarray:
     """For each entry of the vector, whether a Wald interval can describe it."""
     (lower, upper), errors = fit._region.limits(), _errors(fit)
     room = np.minimum(fit._vector - lower, upper - fit._vector)
@@ -120,7 +124,7 @@ def _is_regular(fit: Fit, modes: np.ndarray) -> np.ndarray:
 
 
 def _from_likelihood(
-    fit: Fit, objective: Likelihood, cut: float, level: float, count: int, progress: bool
+    fit: Estimate, objective: Simulating, cut: float, level: float, count: int, progress: bool
 ) -> _Draft:
     region, errors, draft = fit._region, _errors(fit), _Draft(np.full(len(fit.params), cut))
     search, modes = SharedSearch(objective, region, fit._vector, fit.seed, _EFFORT), _modes(fit, 4 * cut)
@@ -152,13 +156,17 @@ def _from_likelihood(
             f"{n} = {x:.4g}" for n, x in region.space.named(profiler.best).items() if n in region.names
         )
         draft.notes.append(
-            f"The profiles found a log likelihood {gain:.2f} above the estimate's, at {place}. The "
-            "confidence sets are measured from there. Estimate again with that point as a start (--set)."
+            Note(
+                "mode-in-doubt",
+                f"The profiles found a log likelihood {gain:.2f} above the estimate's, at {place}. The "
+                "confidence sets are measured from there.",
+                "Estimate again with that point as a start (--set).",
+            )
         )
     return draft
 
 
-def _from_moments(fit: Fit, cut: float, level: float, count: int, progress: bool) -> _Draft:
+def _from_moments(fit: Estimate, cut: float, level: float, count: int, progress: bool) -> _Draft:
     """Symmetric percentile-t intervals."""
     draft, errors = _Draft(np.full(len(fit.params), cut)), _errors(fit)
     if count and can_simulate(fit) and np.isfinite(errors).any():
@@ -178,7 +186,7 @@ def _misleads(pieces: list[Interval], estimate: float, margin: float) -> bool:
 
 
 def confidence_sets(
-    fit: Fit, *, level: float = 0.95, bootstrap: int = DEFAULT_SAMPLES, progress: bool = False
+    fit: Estimate, *, level: float = 0.95, bootstrap: int = DEFAULT_SAMPLES, progress: bool = False
 ) -> ConfidenceSets:
     """For each free parameter, the values that a calibrated test does not reject.
 
@@ -187,19 +195,31 @@ def confidence_sets(
     instead, as does every estimate from moments. Each cut comes from samples simulated from the model.
 
     Args:
+        fit: An estimate by maximum likelihood or from moments.
         level: The probability that a set holds the true value.
         bootstrap: The number of samples. With 0, the cut is the asymptotic chi-square one.
+        progress: Whether to show progress on stderr.
+
+    Returns:
+        By parameter, a list of intervals.
+
+    Example:
+        >>> data = rbc.load_data(observe={"dy": "demean(dlog(realgdp))"})
+        >>> fit = rbc.estimate(rbc.Whittle(rbc.load_model("rbc"), data))
+        >>> [(low, high)] = rbc.confidence_sets(fit, level=0.9)["sigma"]
+        >>> print(f"{low:.3f} to {high:.3f}")
+        0.010 to 0.012
     """
     from scipy.special import chdtri
 
-    if not isinstance(fit, Fit) or fit.log_posterior is not None:
+    if not isinstance(fit, Estimate) or fit.log_posterior is not None:
         raise RbcjaxError(
             "Confidence sets need an estimate by maximum likelihood or by moments.",
             "For a posterior, `sample` gives credible intervals.",
         )
     require_calibration(level, bootstrap)
     cut, objective, errors = float(chdtri(1, 1 - level)), fit.objective.normalised()[0], _errors(fit)
-    if isinstance(objective, Likelihood):
+    if isinstance(objective, Simulating):
         draft = _from_likelihood(fit, objective, cut, level, bootstrap, progress)
     else:
         draft = _from_moments(fit, cut, level, bootstrap, progress)

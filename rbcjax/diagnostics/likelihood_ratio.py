@@ -10,18 +10,21 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from rbcjax.bands import fourier_multiplicity, standard_bands
 from rbcjax.diagnostics import blame
-from rbcjax.diagnostics.bootstrap import LEVEL, Bootstrap, failure_note
+from rbcjax.diagnostics.bootstrap import failure_note
 from rbcjax.diagnostics.comparison import Comparison, Ratios, frequency_parts, means_for
+from rbcjax.diagnostics.fit import Fit
 from rbcjax.diagnostics.nesting import Alternative, nearest_members
 from rbcjax.diagnostics.verdict import verdict_of
-from rbcjax.errors import RbcjaxError, require_count
-from rbcjax.objectives.likelihood import Likelihood
+from rbcjax.objectives.protocols import PartsByFrequency
 from rbcjax.optimise.batches import Batch
-from rbcjax.optimise.estimation import fit_in
-from rbcjax.optimise.fit import Fit
+from rbcjax.optimise.estimation import estimate_in
+from rbcjax.optimise.p_values import LEVEL, Bootstrap
 from rbcjax.optimise.search import Effort
+from rbcjax.runtime.errors import RbcjaxError, require_count
+from rbcjax.runtime.notes import Note
+from rbcjax.runtime.presentation import Reportable, presenter
+from rbcjax.statespace.bands import fourier_multiplicity, standard_bands
 from rbcjax.statespace.specification import Specification
 
 if TYPE_CHECKING:
@@ -29,10 +32,16 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class LRTest:
-    """λ = 2 (L_alternative - L_model) = Σ_j λ(ω_j), over the whole circle.
+class LRTest(Reportable):
+    """What `lr_test` returns.
 
     Attributes:
+        fit: The model's estimate.
+        alternative: The alternative's.
+        statistic: The likelihood ratio.
+        df: The difference in the number of free parameters.
+        nested: Whether some member of the alternative equals the fitted model.
+        notes: What a reader should know.
         bootstrap: The calibrated test, with its `p_value` and Monte Carlo `error`; None if it was not run.
         p_value: The asymptotic chi-square one; NaN unless the alternative has more free parameters.
         by_frequency: A row for each ω_j from zero to π: its `period`, `lambda` = λ(ω_j), its `contribution`
@@ -41,8 +50,16 @@ class LRTest:
             `lower` to `upper`.
         failing_periods: The (shortest, longest) period of each range that fails significantly.
         by_series: The ratio of each series' own spectrum and, under "joint", what their joint movement adds.
-        band_p_values, series_p_values: Of those parts, adjusted for testing several. They are never under
-            the whole test's p-value, so nothing is blamed unless the model is rejected.
+        band_p_values: Of each band's part, adjusted for testing several. They are never under the whole
+            test's p-value, so nothing is blamed unless the model is rejected.
+        series_p_values: The same for the parts in `by_series`.
+
+    Example:
+        >>> data = rbc.load_data(observe={"dy": "demean(dlog(realgdp))"})
+        >>> fit = rbc.estimate(rbc.Whittle(rbc.load_model("rbc"), data))
+        >>> test = rbc.lr_test(fit, rbc.VAR(2))
+        >>> test.bands.index.tolist()
+        ['low', 'business-cycle', 'high']
     """
 
     fit: Fit
@@ -53,7 +70,7 @@ class LRTest:
     nested: bool
     by_frequency: pd.DataFrame
     bootstrap: Bootstrap | None
-    notes: list[str]
+    notes: list[Note]
     by_series: pd.Series = field(default_factory=pd.Series)
     failing_periods: list[tuple[float, float]] = field(default_factory=list)
     band_p_values: pd.Series = field(default_factory=pd.Series)
@@ -61,6 +78,7 @@ class LRTest:
 
     @property
     def loglik_alternative(self) -> float:
+        """The alternative's maximised log likelihood."""
         return self.alternative.loglik
 
     @property
@@ -84,20 +102,13 @@ class LRTest:
 
     def plot(self) -> Figure:
         """Λ(ω), with the range in which a true model's would stay."""
-        from rbcjax.report.likelihood_ratio import ratio_chart
-
-        return ratio_chart(self).figure()
-
-    def __repr__(self) -> str:
-        from rbcjax.report.likelihood_ratio import test_text
-
-        return test_text(self)
+        return presenter().figure_of(self)
 
 
-def likelihood_of(fit: Fit) -> Likelihood:
+def likelihood_of(fit: Fit) -> PartsByFrequency:
     """The fit's likelihood on its normal scale, which must have parts by frequency."""
     objective = fit.objective.normalised()[0] if isinstance(fit, Fit) else None
-    if not isinstance(objective, Likelihood) or fit.log_posterior is not None:
+    if not isinstance(objective, PartsByFrequency) or fit.log_posterior is not None:
         raise RbcjaxError(
             "This needs a maximum-likelihood fit.", "Estimate with the Whittle or the exact likelihood."
         )
@@ -106,7 +117,7 @@ def likelihood_of(fit: Fit) -> Likelihood:
     return objective
 
 
-def _by_frequency(objective: Likelihood, parts: np.ndarray) -> pd.DataFrame:
+def _by_frequency(objective: PartsByFrequency, parts: np.ndarray) -> pd.DataFrame:
     bands, periods = standard_bands(objective.per_year), objective.periods
     return pd.DataFrame(
         {
@@ -130,35 +141,40 @@ def _by_series(observables: tuple[str, ...], parts: np.ndarray) -> pd.DataFrame:
     return own.assign(**{joint: totals[:, 0] - totals[:, 1:].sum(axis=1)})
 
 
-def _notes(fit: Fit, alternative: Fit, asked: Specification, near: Alternative, df: int) -> list[str]:
+def _notes(fit: Fit, alternative: Fit, asked: Specification, near: Alternative, df: int) -> list[Note]:
     model, other = fit.objective.model.name, near.model.name
     notes = near.model.remarks(alternative._vector)
     if getattr(near.model, "max_root", None) != getattr(asked, "max_root", None):
-        notes.append(f"That bound was widened so that {other} nests the fitted model.")
+        notes.append(Note("root-bound", f"That bound was widened so that {other} nests the fitted model."))
     if not alternative.converged:
-        notes.append(
+        cause = (
             f"The estimate of {other} is not a smooth maximum: it lies on the edge of the region where that "
             "model is stationary and solvable, or its optimisation stopped short."
         )
+        notes.append(Note("on-edge", cause))
+    doubts = []
     if df <= 0:
-        notes.append(f"{other} has no more free parameters than {model}, so there is no chi-square p-value.")
+        doubts.append(f"{other} has no more free parameters than {model}, so there is no chi-square p-value.")
     elif not near.nests:
-        notes.append(f"{other} does not nest {model}, so the chi-square p-value is only nominal.")
+        doubts.append(f"{other} does not nest {model}, so the chi-square p-value is only nominal.")
     if not np.isin(likelihood_of(fit).weights, (0, 1)).all():
-        notes.append("With unequal frequency weights the statistic is not chi-square.")
+        doubts.append("With unequal frequency weights the statistic is not chi-square.")
+    notes += [Note("not-chi-square", cause, "Use the bootstrap's p-value.") for cause in doubts]
     if (scale := fit.objective.normalised()[1]) != 1:
-        notes.append(
-            f"The statistic is divided by {scale:.4g}, so that the weights' common scale plays no part."
-        )
+        cause = f"The statistic is divided by {scale:.4g}, so that the weights' common scale plays no part."
+        notes.append(Note("weights-rescaled", cause))
     return notes
 
 
-def _bootstrap_notes(test: LRTest, result: Bootstrap) -> list[str]:
+def _bootstrap_notes(test: LRTest, result: Bootstrap) -> list[Note]:
     notes = failure_note(result.failed, len(result.replicates))
     if not abs(result.statistic - test.statistic) <= 0.05:
         notes.append(
-            "The bootstrap gives the data and every sample the same search, which is not the estimates' "
-            f"own. Under it the data's statistic is {result.statistic:.2f}, and that is what is tested."
+            Note(
+                "bootstrap-search",
+                "The bootstrap gives the data and every sample the same search, which is not the estimates' "
+                f"own. Under it the data's statistic is {result.statistic:.2f}, and that is what is tested.",
+            )
         )
     return notes
 
@@ -210,10 +226,10 @@ def asymptotic_test(
             f"{n_used} frequencies in use exactly.",
             "Test against a smaller model, or use more frequencies.",
         )
-    assert isinstance(fit.objective, Likelihood)
+    assert isinstance(fit.objective, PartsByFrequency)
     other = fit.objective.for_model(near.model, means_for(near, own, fit._vector))
     effort = Effort.of(other, near.region, None, starts)
-    alternative = fit_in(Batch(other), near.region, effort, fit.seed, near.hints, progress)
+    alternative = Fit._of(estimate_in(Batch(other), near.region, effort, fit.seed, near.hints, progress))
     statistic = 2 * (alternative.loglik - fit.loglik) / fit.objective.normalised()[1]
     statistic = max(statistic, 0.0) if near.nests and statistic > -1e-6 else statistic
     df = near.region.dimension - fit._region.dimension
@@ -246,13 +262,29 @@ def lr_test(
 ) -> LRTest:
     """Estimate the alternative on the same data and frequencies, and test the model against it.
 
+        λ = 2 (L_alternative - L_model) = Σ_j λ(ω_j)
+
+    The parts by frequency are Christiano and Vigfusson's, and the p-value is the parametric bootstrap's.
+
     Args:
+        fit: An estimate by maximum likelihood.
         against: `ARMA(p, q)`, `VAR(p)` or a model. One start is the member that equals the fitted
             model, so an alternative never scores below a model that it nests.
         free: The alternative's free parameters: by default its own, and those free in `fit`.
         bootstrap: The number of samples that calibrate the test. By default there are 99, and 199
             unless the answer is clear by then. With 0 there is no verdict, only the chi-square p-value.
-        starts: From how many points L-BFGS climbs the alternative's likelihood.
+        starts: From how many points the alternative's likelihood is optimised locally.
+        progress: Whether to show progress on stderr.
+
+    Returns:
+        The verdict, and the periods at which the model fails.
+
+    Example:
+        >>> data = rbc.load_data(observe={"dy": "demean(dlog(realgdp))"})
+        >>> fit = rbc.estimate(rbc.Whittle(rbc.load_model("rbc"), data))
+        >>> test = rbc.lr_test(fit, rbc.VAR(2))
+        >>> test.rejected
+        True
     """
     if bootstrap is not None:
         require_count(bootstrap, "The number of bootstrap samples", least=0)

@@ -1,5 +1,6 @@
 """An estimate from moments, made again on samples simulated at that estimate."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -7,17 +8,19 @@ import numpy as np
 import pandas as pd
 
 from rbcjax.diagnostics.bootstrap import DEFAULT_SAMPLES, Stream, rounds
-from rbcjax.display.progress import progress_bar
-from rbcjax.errors import DataError, RbcjaxError, SolutionError, require_count
-from rbcjax.objectives.conditions import MomentObjective
-from rbcjax.optimise.batches import Batch, on_all_cores
+from rbcjax.objectives.observations import Data
+from rbcjax.objectives.protocols import SimulatedMoments
+from rbcjax.optimise.batches import Batch
 from rbcjax.optimise.curvature import curvature
-from rbcjax.optimise.fit import Fit
+from rbcjax.optimise.estimate import Estimate
 from rbcjax.optimise.lbfgs import Stopping
-from rbcjax.optimise.local import climb_many, even_coordinates
-from rbcjax.optimise.peaks import Peak, onto_bounds
+from rbcjax.optimise.local import even_coordinates, maximise_many
+from rbcjax.optimise.modes import Mode, onto_bounds
 from rbcjax.optimise.weighting import moment_errors
 from rbcjax.parameters.coordinates import Coordinates
+from rbcjax.runtime.chunks import on_all_cores
+from rbcjax.runtime.errors import DataError, RbcjaxError, SolutionError, require_count
+from rbcjax.runtime.progress import progress_bar
 from rbcjax.statespace.specification import Specification
 
 _STOPPING = Stopping(1e-8, 1000)
@@ -27,17 +30,17 @@ _SETTLED, _MOST_REWEIGHTINGS = 1e-3, 30
 
 class Replicate(NamedTuple):
     # None if the sample could not be fitted. Only its estimates, covariance and tests are its own.
-    fit: Fit | None
-    sample: Any
+    fit: Estimate | None
+    sample: Data
 
 
-def can_simulate(fit: Fit) -> bool:
+def can_simulate(fit: Estimate) -> bool:
     return (
-        isinstance(fit.objective, MomentObjective) and fit.objective.can_simulate and fit._errors is not None
+        isinstance(fit.objective, SimulatedMoments) and fit.objective.can_simulate and fit._errors is not None
     )
 
 
-def sample_count(fit: Fit, bootstrap: int | None) -> int:
+def sample_count(fit: Estimate, bootstrap: int | None) -> int:
     """By default a test is calibrated wherever that is possible."""
     if bootstrap is None:
         return DEFAULT_SAMPLES if can_simulate(fit) else 0
@@ -51,7 +54,7 @@ def sample_count(fit: Fit, bootstrap: int | None) -> int:
     return bootstrap
 
 
-def _described(fit: Fit, objective: MomentObjective, mode: Peak) -> Fit | None:
+def _described(fit: Estimate, objective: SimulatedMoments, mode: Mode) -> Estimate | None:
     region, batch = fit._region, Batch(objective)
     vector = onto_bounds(batch, region, mode).vector
     shape = curvature(batch, region, vector, sandwich=True)
@@ -70,11 +73,11 @@ def _described(fit: Fit, objective: MomentObjective, mode: Peak) -> Fit | None:
 
 
 def _fitted(
-    fit: Fit, final: MomentObjective, coordinates: Coordinates, samples: list[Any]
-) -> list[Fit | None]:
+    fit: Estimate, final: SimulatedMoments, coordinates: Coordinates, samples: list[Data]
+) -> list[Estimate | None]:
     """Each sample has its own weights, set in the same steps as the data's."""
 
-    def or_none(work: Any, *arguments: Any) -> Any:
+    def or_none(work: Callable[..., Any], *arguments: object) -> Any:
         try:
             return work(*arguments)
         except (DataError, SolutionError, np.linalg.LinAlgError):
@@ -89,7 +92,7 @@ def _fitted(
         if not active:
             break
         batch = Batch(final, [objectives[j].arrays for j in active])
-        ends = climb_many(batch, coordinates, vectors[active], np.arange(len(active)), _STOPPING)
+        ends = maximise_many(batch, coordinates, vectors[active], np.arange(len(active)), _STOPPING)
         has_moved = (np.abs(ends.vectors - vectors[active]) > _SETTLED * scale).any(axis=1)
         vectors[active], values[active] = ends.vectors, ends.values
         again = [
@@ -101,19 +104,19 @@ def _fitted(
             objectives[j] = or_none(objectives[j].reweighted, vectors[j], fit._region.dimension)
         active = [j for j in again if objectives[j] is not None]
 
-    def described(j: int) -> Fit | None:
+    def described(j: int) -> Estimate | None:
         is_fitted = objectives[j] is not None and np.isfinite(values[j])
-        return or_none(_described, fit, objectives[j], Peak(vectors[j], values[j], 1)) if is_fitted else None
+        return or_none(_described, fit, objectives[j], Mode(vectors[j], values[j], 1)) if is_fitted else None
 
     return list(on_all_cores(described, range(len(samples))))
 
 
 def refitted(
-    fit: Fit, count: int, model: Specification | None = None, progress: bool = False
+    fit: Estimate, count: int, model: Specification | None = None, progress: bool = False
 ) -> list[Replicate]:
     """`count` replicates from `model`, kept with the fit so that all its tests share them."""
     objective = fit.objective
-    assert isinstance(objective, MomentObjective)
+    assert isinstance(objective, SimulatedMoments)
     source = objective.simulated_model(model)
     known: list[Replicate] = fit._cache.setdefault(("replicates", source), [])
     if len(known) < count:
@@ -123,7 +126,7 @@ def refitted(
         ) as advance:
             for numbers in rounds(count):
                 if len(numbers := numbers[numbers >= len(known)]):
-                    samples = objective.simulated(fit.params, source, fit.seed, Stream.MOMENTS, numbers)
+                    samples = objective.simulated_data(fit.params, source, fit.seed, Stream.MOMENTS, numbers)
                     known += map(Replicate, _fitted(fit, objective, coordinates, samples), samples)
                     advance(len(numbers))
     return known[:count]

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -10,15 +10,17 @@ import numpy as np
 import pandas as pd
 from jax import Array, lax
 
-from rbcjax.compilation import outermost_jit
 from rbcjax.diagnostics.wald import joint_covariance, model_side
-from rbcjax.display.progress import progress_bar
-from rbcjax.errors import DataError, RbcjaxError, require_known
 from rbcjax.moments.hac import mean_covariance
 from rbcjax.moments.moments import Moments
 from rbcjax.objectives.gmm import GMM, as_arrays
-from rbcjax.optimise.batches import in_chunks
+from rbcjax.objectives.observations import Data
 from rbcjax.parameters.space import Params
+from rbcjax.runtime.arrays import Scalar, Tree
+from rbcjax.runtime.chunks import in_chunks
+from rbcjax.runtime.compilation import outermost_jit
+from rbcjax.runtime.errors import DataError, RbcjaxError, require_known
+from rbcjax.runtime.progress import progress_bar
 from rbcjax.statespace.specification import Specification
 
 LANES, MOST_STEPS = 16, 100
@@ -26,20 +28,20 @@ LANES, MOST_STEPS = 16, 100
 _SETTLED = 1e-12
 
 
-class _Climb(NamedTuple):
-    steps: Any
+class _Iterate(NamedTuple):
+    steps: Array | int
     point: Array
     loss: Array
     rows: Array
-    slopes: Array
+    jacobian: Array
     direction: Array
     gain: Array
-    share: Any
+    share: Scalar
     whitener: Array
-    reweightings: Any
+    reweightings: Array | int
 
 
-def _estimated(gmm: GMM, start: Array, data: Any) -> tuple[_Climb, np.ndarray]:
+def _estimated(gmm: GMM, start: Array, data: Tree) -> tuple[_Iterate, np.ndarray]:
     """Gauss-Newton with halved steps. One loop serves every weighting, so the model compiles once."""
     space = gmm.model.parameters
     free = space.positions(gmm.model.free)
@@ -56,21 +58,21 @@ def _estimated(gmm: GMM, start: Array, data: Any) -> tuple[_Climb, np.ndarray]:
             return jnp.linalg.inv(jnp.linalg.cholesky(covariance))
         return jnp.diag(lax.rsqrt(jnp.diag(covariance)))
 
-    def aimed(state: _Climb) -> _Climb:
-        gaps, slopes = state.whitener @ state.rows.mean(axis=0), state.whitener @ state.slopes
-        q, r = jnp.linalg.qr(slopes)
+    def aimed(state: _Iterate) -> _Iterate:
+        gaps, jacobian = state.whitener @ state.rows.mean(axis=0), state.whitener @ state.jacobian
+        q, r = jnp.linalg.qr(jacobian)
         direction = -jax.scipy.linalg.solve_triangular(r, q.T @ gaps)
         return state._replace(
             loss=gaps @ gaps, direction=direction, gain=jnp.sum((q.T @ gaps) ** 2), share=1.0
         )
 
-    def choose(condition: Array, first: _Climb, second: _Climb) -> Any:
+    def choose(condition: Array, first: _Iterate, second: _Iterate) -> _Iterate:
         return jax.tree.map(partial(jnp.where, condition), first, second)
 
-    def step(state: _Climb) -> _Climb:
+    def step(state: _Iterate) -> _Iterate:
         point = state.point + state.share * state.direction
-        slopes, rows = jax.jacfwd(conditions, has_aux=True)(point)
-        moved = aimed(state._replace(point=point, rows=rows, slopes=slopes))
+        jacobian, rows = jax.jacfwd(conditions, has_aux=True)(point)
+        moved = aimed(state._replace(point=point, rows=rows, jacobian=jacobian))
         is_better = (moved.loss <= state.loss * (1 + 1e-12)) & space.contains(start.at[free].set(point))
         state = choose(is_better, moved, state._replace(share=state.share / 2))
         again = state._replace(
@@ -80,16 +82,20 @@ def _estimated(gmm: GMM, start: Array, data: Any) -> tuple[_Climb, np.ndarray]:
         return state._replace(steps=state.steps + 1)
 
     shape, infinite = (gmm.n_obs, len(gmm.names)), jnp.full((), jnp.inf)
-    rows, slopes = jnp.zeros(shape), jnp.zeros((shape[1], len(free)))
+    rows, jacobian = jnp.zeros(shape), jnp.zeros((shape[1], len(free)))
     whitener = jnp.asarray(gmm.arrays.whitener)
-    first = _Climb(0, start[free], infinite, rows, slopes, jnp.zeros(len(free)), infinite, 1.0, whitener, 0)
+    first = _Iterate(
+        0, start[free], infinite, rows, jacobian, jnp.zeros(len(free)), infinite, 1.0, whitener, 0
+    )
     return lax.while_loop(lambda s: (s.steps < MOST_STEPS) & (s.gain >= _SETTLED), step, first), free
 
 
-def _one_sample(gmm: GMM, moments: Moments | None, model: Any, start: Array, data: Any) -> dict[str, Array]:
+def _one_sample(
+    gmm: GMM, moments: Moments | None, model: Specification | None, start: Array, data: Tree
+) -> dict[str, Array]:
     end, free = _estimated(gmm, start, data)
     covariance, width = mean_covariance(end.rows, gmm.bandwidth, len(free) * gmm.small_sample)
-    q, r = jnp.linalg.qr(end.whitener @ end.slopes)
+    q, r = jnp.linalg.qr(end.whitener @ end.jacobian)
     sensitivity = -jax.scipy.linalg.solve_triangular(r, q.T @ end.whitener)
     found = {
         "estimate": end.point,
@@ -99,12 +105,12 @@ def _one_sample(gmm: GMM, moments: Moments | None, model: Any, start: Array, dat
     }
     if len(gmm.names) > len(free):
         root = end.whitener if gmm.is_efficient else jnp.linalg.inv(jnp.linalg.cholesky(covariance))
-        gaps, q = root @ end.rows.mean(axis=0), jnp.linalg.qr(root @ end.slopes)[0]
+        gaps, q = root @ end.rows.mean(axis=0), jnp.linalg.qr(root @ end.jacobian)[0]
         found["J"] = jnp.sum((gaps - q @ (q.T @ gaps)) ** 2)
-    if moments is not None:
+    if moments is not None and model is not None:
         sample = jnp.stack([data[name] for name in moments.variables], axis=1)
-        of_model, slopes = model_side(moments, model, gmm.model.parameters, start.at[free].set(end.point))
-        side = jnp.hstack([slopes[:, free] @ sensitivity, -jnp.eye(len(moments))])
+        of_model, jacobian = model_side(moments, model, gmm.model.parameters, start.at[free].set(end.point))
+        side = jnp.hstack([jacobian[:, free] @ sensitivity, -jnp.eye(len(moments))])
         both = side @ joint_covariance(end.rows, moments._influence(sample), gmm.bandwidth) @ side.T
         gaps = of_model - moments.of_sample(sample)
         alone, together = (1 - (len(free) + n) * gmm.small_sample / len(sample) for n in (1, len(moments)))
@@ -113,7 +119,9 @@ def _one_sample(gmm: GMM, moments: Moments | None, model: Any, start: Array, dat
     return found
 
 
-def _chunk(gmm: GMM, moments: Moments | None, model: Any, start: Array, data: Any) -> dict[str, Array]:
+def _chunk(
+    gmm: GMM, moments: Moments | None, model: Specification | None, start: Array, data: Tree
+) -> dict[str, Array]:
     return jax.vmap(partial(_one_sample, gmm, moments, model, start))(data)
 
 
@@ -122,18 +130,33 @@ _compiled_chunk = outermost_jit(_chunk, static_argnums=(0, 1, 2))
 
 def monte_carlo(
     gmm: GMM,
-    samples: Iterable[Any],
+    samples: Iterable[Data],
     *,
     params: Params | None = None,
     moments: Moments | None = None,
     model: Specification | None = None,
     progress: bool = False,
 ) -> pd.DataFrame:
-    """Repeat `gmm` on `samples`, each shaped like its data. Each climbs from `params`, with no search.
+    """Repeat a GMM estimate on many samples at once, to see how far its asymptotics can be trusted.
 
-    Returns a row for each sample, with the columns ("estimate", parameter), ("std. error", parameter),
-    "converged", "bandwidth" and ("p_value", test). The tests are "J" if there is one, and with
-    `moments` and `model`, those of `Fit.compare`: each moment's and "joint".
+    Args:
+        gmm: The estimator.
+        samples: Each shaped like its data.
+        params: Where each sample's local optimisation starts. There is no global search.
+        moments: With `model`, the moments to test as `Fit.compare` does.
+        model: The model whose moments those are.
+        progress: Whether to show progress on stderr.
+
+    Returns:
+        A row for each sample, with the columns ("estimate", parameter), ("std. error", parameter),
+        "converged", "bandwidth" and ("p_value", test). The tests are "J" if there is one, each of the
+        `moments`, and "joint". Their p-values are asymptotic.
+
+    Example:
+        >>> samples = np.random.default_rng(0).normal(size=(50, 100))
+        >>> gmm = rbc.GMM(lambda p, data: data - p.mean, samples[0], {"mean": 0.0})
+        >>> rbc.monte_carlo(gmm, samples)["estimate"].shape
+        (50, 1)
     """
     from scipy.special import chdtrc
 
@@ -154,7 +177,7 @@ def monte_carlo(
         gmm.model.parameters.checked(params),
     )
 
-    def chunk(rows: np.ndarray) -> Any:
+    def chunk(rows: np.ndarray) -> dict[str, Array]:
         return _compiled_chunk(gmm, moments, model, start, jax.tree.map(lambda x: x[rows], stacked))
 
     with progress_bar(progress, "Estimating", len(datasets), "samples") as advance:

@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rbcjax.errors import ModelError, SolutionError
-from rbcjax.objectives.likelihood import Likelihood
+from rbcjax.objectives.protocols import PartsByFrequency
 from rbcjax.objectives.whittle import Whittle
 from rbcjax.optimise.batches import Batch
-from rbcjax.optimise.fit import Fit
+from rbcjax.optimise.estimate import Estimate
 from rbcjax.optimise.search import Effort, search
 from rbcjax.parameters.region import Region
 from rbcjax.parameters.space import ParameterSpace
+from rbcjax.runtime.errors import ModelError, SolutionError
 from rbcjax.statespace.specification import Specification
 
 # Expected log likelihood, for each observation, that a nesting family may lose to the model.
@@ -38,7 +38,7 @@ def shared_values(values: dict[str, float], space: ParameterSpace) -> dict[str, 
     return shared
 
 
-def _region(fit: Fit, model: Specification, free: str | Iterable[str] | None) -> Region:
+def _region(fit: Estimate, model: Specification, free: str | Iterable[str] | None) -> Region:
     if model.is_reduced_form:
         return Region(model, None, free)
     own, space = fit._region, model.parameters
@@ -61,7 +61,7 @@ def _loss(spectrum: np.ndarray, whittle: Whittle, vector: np.ndarray) -> float:
 
 
 def nearest_members(
-    fit: Fit, objective: Likelihood, against: Specification, free: str | Iterable[str] | None
+    fit: Estimate, objective: PartsByFrequency, against: Specification, free: str | Iterable[str] | None
 ) -> Alternative:
     """A family nests the model if one member has the model's own spectrum, at the frequencies in use."""
     rows = objective.data.iloc[-objective.n_counted :]

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rbcjax.optimise.batches import Batch
-from rbcjax.optimise.local import climb_pinned
+from rbcjax.optimise.local import maximise_pinned
 from rbcjax.optimise.replicates import SharedSearch
 
 Interval = tuple[float, float]
@@ -43,7 +43,7 @@ class Profile(NamedTuple):
     def below(self, cut: float, lower: float, upper: float) -> list[Interval]:
         """Where the ratio is at most `cut`. A piece that holds an outermost point runs on to the bound."""
         is_inside = self.ratios <= cut
-        ends = [self.crossing(j, cut) for j in np.flatnonzero(np.diff(is_inside))]
+        ends = [self.crossing(j, cut) for j in np.flatnonzero(np.diff(is_inside)).tolist()]
         ends = [float(lower)] * int(is_inside[0]) + ends + [float(upper)] * int(is_inside[-1])
         return list(zip(ends[::2], ends[1::2], strict=True))
 
@@ -84,7 +84,7 @@ class Profiler:
             return False
         search, (positions, values, starts) = self._search, map(np.array, zip(*listed, strict=True))
         on_data, pins = np.zeros(len(starts), int), (positions, values)
-        ends = climb_pinned(
+        ends = maximise_pinned(
             self._batch, search.region, search.coordinates, starts, on_data, pins, search.stopping
         )
         has_changed = False
@@ -116,7 +116,7 @@ class Profiler:
                 further = self._within(k, values[end] + side * reach * np.array(factors))
                 yield from ((k, value, vectors[end]) for value in further if value != values[end])
         width = max(np.ptp(values[is_low]), self._steps[k])
-        for j in np.flatnonzero(is_low[:-1] | is_low[1:]):
+        for j in np.flatnonzero(is_low[:-1] | is_low[1:]).tolist():
             pair, gap = (j, j + 1), (values[j + 1] - values[j]) / width
             sources = [i for i in pair if is_low[i]]
             is_coarse = gap > _WIDEST or np.ptp(np.minimum(roots[j : j + 2], np.sqrt(height) + _STEP)) > _STEP

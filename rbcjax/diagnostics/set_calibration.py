@@ -4,11 +4,11 @@ import numpy as np
 
 from rbcjax.diagnostics.bootstrap import Stream, in_waves
 from rbcjax.diagnostics.profiles import Profile
-from rbcjax.display.progress import Advance
-from rbcjax.objectives.likelihood import Likelihood
+from rbcjax.objectives.protocols import Simulating
 from rbcjax.optimise.batches import Batch
-from rbcjax.optimise.local import climb_pinned
+from rbcjax.optimise.local import maximise_pinned
 from rbcjax.optimise.replicates import ROUND, Maxima, SharedSearch
+from rbcjax.runtime.progress import Advance
 
 # As multiples of the chi-square cut, the likelihood ratios of the values that may be in or out of a set.
 DOUBTFUL = (0.8, 2.4)
@@ -47,7 +47,7 @@ def _profile_ratios(
         samples, which = (np.repeat(a, starts.shape[1]) for a in np.nonzero(maxima - least / 2 > restricted))
         if not len(samples):
             break
-        ends = climb_pinned(
+        ends = maximise_pinned(
             batch,
             search.region,
             search.coordinates,
@@ -63,7 +63,7 @@ def _profile_ratios(
 
 
 def simulated_statistics(
-    objective: Likelihood,
+    objective: Simulating,
     search: SharedSearch,
     truths: np.ndarray,
     profiled: np.ndarray,

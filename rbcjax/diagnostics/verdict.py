@@ -4,9 +4,9 @@ import math
 
 import pandas as pd
 
-from rbcjax.bands import period_unit
-from rbcjax.diagnostics.bootstrap import LEVEL, Bootstrap
-from rbcjax.errors import counted, listing
+from rbcjax.optimise.p_values import LEVEL, Bootstrap
+from rbcjax.runtime.errors import counted, listing
+from rbcjax.statespace.bands import period_unit
 
 
 def periods_text(ranges: list[tuple[float, float]], per_year: int) -> str:

@@ -2,42 +2,46 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from contextlib import suppress
 from functools import partial
-from typing import Any
+from typing import TypeAlias
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 from jax import Array
 
-from rbcjax.compilation import outermost_jit
-from rbcjax.diagnostics.bootstrap import Bootstrap
 from rbcjax.diagnostics.moment_bootstrap import Replicate, refitted, sample_count
-from rbcjax.errors import DataError, ModelError, RbcjaxError, SolutionError, listing, require_known
+from rbcjax.linalg.derivatives import value_and_jacobian
 from rbcjax.model.definition import Names, parameter_names
 from rbcjax.moments.hac import mean_covariance
 from rbcjax.moments.moments import Moments, influence_of_sample
-from rbcjax.objectives.conditions import MomentObjective, dependent, inverse_root
-from rbcjax.optimise.fit import Fit
-from rbcjax.optimise.weighting import ChiSquare
+from rbcjax.objectives.conditions import dependent, inverse_root
+from rbcjax.objectives.observations import Data
+from rbcjax.objectives.protocols import MomentCovariance
+from rbcjax.optimise.estimate import Estimate
+from rbcjax.optimise.p_values import Bootstrap, ChiSquare
 from rbcjax.parameters.space import ParameterSpace
+from rbcjax.runtime.arrays import AnyArray, Scalar
+from rbcjax.runtime.compilation import outermost_jit
+from rbcjax.runtime.errors import DataError, ModelError, RbcjaxError, SolutionError, listing, require_known
 from rbcjax.statespace.specification import Specification
 
-
-def value_and_slopes(function: Callable[[Array], Array], point: Any) -> tuple[Array, Array]:
-    slopes, value = jax.jacfwd(lambda x: (function(x),) * 2, has_aux=True)(point)
-    return value, slopes
+# Of the parameters by name: one number, an array, or several numbers in a list or a dict.
+ParameterFunction: TypeAlias = Callable[[Names], Scalar | Sequence[Scalar] | Mapping[str, Scalar]]
 
 
 class _Linearised:
     """A user's function of the parameters, compiled once for a fit and its bootstrap replicates."""
 
-    def __init__(self, fit: Fit, function: Callable[[Names], Any]) -> None:
-        space, names, fixed = fit._region.space, fit._region.names, dict[str, Any](fit.params)
-        self._labels: list[Any] = []
+    def __init__(self, fit: Estimate, function: ParameterFunction) -> None:
+        space, names, fixed = (
+            fit._region.space,
+            fit._region.names,
+            {name: jnp.asarray(x) for name, x in fit.params.items()},
+        )
+        self._labels: list[Hashable] = []
 
         def flattened(free: Array) -> Array:
             found = function(parameter_names({**fixed, **dict(zip(names, free, strict=True))}, space))
@@ -48,23 +52,25 @@ class _Linearised:
                 self._labels = list(np.ndindex(shape) if len(shape) > 1 else range(np.prod(shape, dtype=int)))
             return jnp.asarray(found, float).reshape(len(self._labels))
 
-        self._compiled = partial(_value_and_slopes, flattened)
+        self._compiled = partial(_value_and_jacobian, flattened)
 
-    def __call__(self, fit: Fit) -> tuple[pd.Series, np.ndarray]:
+    def __call__(self, fit: Estimate) -> tuple[pd.Series, np.ndarray]:
         """The function's values, and their covariance. Parameters at a bound are held there."""
-        values, slopes = map(np.asarray, self._compiled(fit.estimates.to_numpy()))
+        values, jacobian = map(np.asarray, self._compiled(fit.estimates.to_numpy()))
         covariance, is_moving = fit.covariance.to_numpy(), ~np.isin(fit._region.names, fit.at_bound)
-        slopes = np.where(is_moving, slopes, 0)
-        is_unknown = slopes[:, np.isnan(np.diag(covariance))].any(axis=1)
-        slopes[is_unknown] = np.nan
-        return pd.Series(values, pd.Index(self._labels)), slopes @ np.nan_to_num(covariance) @ slopes.T
+        jacobian = np.where(is_moving, jacobian, 0)
+        is_unknown = jacobian[:, np.isnan(np.diag(covariance))].any(axis=1)
+        jacobian[is_unknown] = np.nan
+        return pd.Series(values, pd.Index(self._labels)), jacobian @ np.nan_to_num(covariance) @ jacobian.T
 
 
-_value_and_slopes = outermost_jit(value_and_slopes)
+_value_and_jacobian = outermost_jit(value_and_jacobian)
 
 
 def _on_replicates(
-    replicates: list[Replicate], statistic: Callable[[Fit, Any], Any], shape: Any = ()
+    replicates: list[Replicate],
+    statistic: Callable[[Estimate, Data], float | np.ndarray],
+    shape: Sequence[int] = (),
 ) -> np.ndarray:
     """NaN for a replicate on which the statistic does not exist."""
     found = np.full((len(replicates), *shape), np.nan)
@@ -75,7 +81,7 @@ def _on_replicates(
     return found
 
 
-def j_test(fit: Fit, bootstrap: int | None, progress: bool = False) -> ChiSquare | None:
+def j_test(fit: Estimate, bootstrap: int | None, progress: bool = False) -> ChiSquare | None:
     count, test = sample_count(fit, bootstrap), fit.j_test
     if test is None or not count:
         return test
@@ -84,7 +90,7 @@ def j_test(fit: Fit, bootstrap: int | None, progress: bool = False) -> ChiSquare
     return test.with_bootstrap(Bootstrap.of(test.statistic, found))
 
 
-def delta_method(fit: Fit, function: Callable[[Names], Any], level: float) -> pd.DataFrame:
+def delta_method(fit: Estimate, function: ParameterFunction, level: float) -> pd.DataFrame:
     from scipy.special import ndtri
 
     if not 0 < level < 1:
@@ -97,20 +103,20 @@ def delta_method(fit: Fit, function: Callable[[Names], Any], level: float) -> pd
     )
 
 
-def _joint_test(gaps: np.ndarray, covariance: np.ndarray, names: Any) -> ChiSquare:
+def _joint_test(gaps: np.ndarray, covariance: np.ndarray, names: Sequence[str]) -> ChiSquare:
     remedy = "Drop a restriction that the others imply, or that no estimated parameter moves."
     whitened = inverse_root(covariance, names, remedy) @ gaps
     return ChiSquare.of(whitened @ whitened, len(gaps))
 
 
-def wald_test(fit: Fit, function: Callable[[Names], Any], bootstrap: int | None) -> ChiSquare:
+def wald_test(fit: Estimate, function: ParameterFunction, bootstrap: int | None) -> ChiSquare:
     count, linearised = sample_count(fit, bootstrap), _Linearised(fit, function)
     values, covariance = linearised(fit)
     test = _joint_test(values.to_numpy(), covariance, values.index)
     if not count:
         return test
 
-    def statistic(other: Fit, _: Any) -> float:
+    def statistic(other: Estimate, _: Data) -> float:
         """The samples come from the estimate, so the values that are true for them are the estimate's."""
         own, own_covariance = linearised(other)
         return _joint_test((own - values).to_numpy(), own_covariance, values.index).statistic
@@ -121,22 +127,24 @@ def wald_test(fit: Fit, function: Callable[[Names], Any], bootstrap: int | None)
 def model_side(
     moments: Moments, model: Specification, space: ParameterSpace, vector: Array
 ) -> tuple[Array, Array]:
-    """The model's moments and their slopes, with the values of `space` that it names alike."""
+    """The model's moments and their jacobian, with the values of `space` that it names alike."""
 
     def at(vector: Array) -> Array:
         return moments(model, {n: x for n, x in zip(space, vector, strict=True) if n in model.parameters})
 
-    return value_and_slopes(at, vector)
+    return value_and_jacobian(at, vector)
 
 
-def _keyed_model_side(moments: Moments, model: Specification, fitted: Specification, vector: Array) -> Any:
+def _keyed_model_side(
+    moments: Moments, model: Specification, fitted: Specification, vector: Array
+) -> tuple[Array, Array]:
     return model_side(moments, model, fitted.parameters, vector)
 
 
 _model_side = outermost_jit(_keyed_model_side, static_argnums=(0, 1, 2))
 
 
-def joint_covariance(conditions: Any, influence: Any, bandwidth: float | None) -> Array:
+def joint_covariance(conditions: AnyArray, influence: AnyArray, bandwidth: float | None) -> Array:
     """Of the conditions' means and the data's moments. Conditions that lose rows lose the first ones."""
     count = max(len(conditions), len(influence))
     parts = [(rows - rows.mean(axis=0)[None]) * count / len(rows) for rows in (conditions, influence)]
@@ -145,13 +153,17 @@ def joint_covariance(conditions: Any, influence: Any, bandwidth: float | None) -
 
 
 def _compared(
-    fit: Fit, moments: Moments, data: Any, model: Specification | None, function: Callable[[Any], Any] | None
+    fit: Estimate,
+    moments: Moments,
+    data: Data | None,
+    model: Specification | None,
+    function: Callable[[Array], Array] | None,
 ) -> pd.DataFrame:
     from scipy.special import chdtrc
 
     objective = fit.objective
-    rows = objective.contributions(fit._vector) if isinstance(objective, MomentObjective) else None
-    if rows is None or fit._errors is None or not isinstance(objective, MomentObjective):
+    rows = objective.contributions(fit._vector) if isinstance(objective, MomentCovariance) else None
+    if rows is None or fit._errors is None or not isinstance(objective, MomentCovariance):
         raise RbcjaxError(
             "This test needs an estimate from data by GMM or moment matching.",
             "For another estimate, fit.delta gives the error of the model's side.",
@@ -162,13 +174,13 @@ def _compared(
             f"The moments cover {len(sample)} periods, and the estimate {len(rows)}.", "Give the same sample."
         )
     moments.of_model(model, {name: x for name, x in fit.params.items() if name in model.parameters})
-    of_model, slopes = map(np.asarray, _model_side(moments, model, objective.model, fit._vector))
+    of_model, jacobian = map(np.asarray, _model_side(moments, model, objective.model, fit._vector))
     of_data = moments.of_data(pd.DataFrame(sample, columns=moments.variables)).to_numpy()
-    slopes = np.where(fit._errors.sensitivity.any(axis=1), slopes, 0)
-    on_gaps, on_moments, names = slopes @ fit._errors.sensitivity, np.eye(len(moments)), list(moments.names)
+    jacobian = np.where(fit._errors.sensitivity.any(axis=1), jacobian, 0)
+    on_gaps, on_moments, names = jacobian @ fit._errors.sensitivity, np.eye(len(moments)), list(moments.names)
     if function is not None:
-        of_model, outer = map(np.asarray, _value_and_slopes(function, of_model))
-        of_data, on_moments = map(np.asarray, _value_and_slopes(function, of_data))
+        of_model, outer = map(np.asarray, _value_and_jacobian(function, of_model))
+        of_data, on_moments = map(np.asarray, _value_and_jacobian(function, of_data))
         of_model, of_data, names = of_model.ravel(), of_data.ravel(), list(map(str, range(of_data.size)))
         on_gaps, on_moments = outer.reshape(len(names), -1) @ on_gaps, on_moments.reshape(len(names), -1)
     if not np.isfinite(of_model + of_data).all():
@@ -181,7 +193,7 @@ def _compared(
     data_error, model_error, both = (side @ joint @ side.T for side in (*sides, sides[1] - sides[0]))
 
     def factor(tested: int) -> float:
-        fitted = (fit._region.dimension + tested) * getattr(objective, "small_sample", True)
+        fitted = (fit._region.dimension + tested) * objective.small_sample
         return len(sample) / (len(sample) - fitted) if fitted < len(sample) else np.nan
 
     errors = [np.sqrt(np.maximum(np.diag(v) * factor(1), 0)) for v in (data_error, model_error, both)]
@@ -199,18 +211,18 @@ def _compared(
 
 
 def compare_moments(
-    fit: Fit,
+    fit: Estimate,
     moments: Moments,
-    data: Any,
+    data: Data | None,
     model: Specification | None,
-    function: Callable[[Any], Any] | None,
+    function: Callable[[Array], Array] | None,
     bootstrap: int | None,
 ) -> pd.DataFrame:
     frame, count = _compared(fit, moments, data, model, function), sample_count(fit, bootstrap)
     if not count:
         return frame
 
-    def statistics(other: Fit, sample: Any) -> np.ndarray:
+    def statistics(other: Estimate, sample: Data) -> np.ndarray:
         own = _compared(other, moments, sample, model, function)
         return np.append(own["wald"], own.attrs["joint"].statistic if own.attrs["joint"] else np.nan)
 

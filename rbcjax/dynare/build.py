@@ -15,12 +15,13 @@ from rbcjax.dynare.reader import too_large
 from rbcjax.dynare.source import Place
 from rbcjax.dynare.state import PARAMETER, SHOCK, VARIABLE, Equation, State, known
 from rbcjax.dynare.timing import FirstOrderForm
-from rbcjax.errors import RbcjaxWarning, counted, listing
 from rbcjax.linalg.quadratic import Timing
 from rbcjax.linalg.roots import find_root
-from rbcjax.model.equations import STEADY_TOLERANCE, Deviation, Equations, Values
-from rbcjax.model.model import Model
+from rbcjax.model.equations import STEADY_TOLERANCE, Equations, ShockSize, Values
 from rbcjax.parameters.space import ParameterSpace
+from rbcjax.runtime.errors import RbcjaxWarning, counted, listing
+from rbcjax.runtime.notes import Note
+from rbcjax.solvers.perturbation.model import Model
 
 # Dynare accepts a steady state that the file gives if its residuals are under this.
 GIVEN_TOLERANCE = float(np.finfo(float).eps ** (1 / 3))
@@ -115,30 +116,33 @@ class _System:
 
         return residuals
 
-    def slopes(self) -> Callable[[Array, Values], tuple[Array, Array]]:
+    def jacobian(self) -> Callable[[Array, Values], tuple[Array, Array]]:
         graph, (states, forward) = self.graph, self.timing()
         columns = self.symbols([self.variables[j] for j in forward], 1) + self.symbols(self.variables)
         columns += self.symbols([self.variables[j] for j in states], -1) + self.symbols(self.shocks)
         column_of = {symbol: j for j, symbol in enumerate(columns)}
         gradients = graph.gradients(self.dynamic, lambda node: graph.add(node) in column_of)
 
-        def entry(symbol: int, slope: int) -> int:
+        def entry(symbol: int, derivative: int) -> int:
             in_logs = graph.nodes[symbol].label in self.logs
-            return self.at_rest(graph.apply("*", slope, symbol) if in_logs else slope)
+            return self.at_rest(graph.apply("*", derivative, symbol) if in_logs else derivative)
 
-        rows = [{column_of[s]: entry(s, slope) for s, slope in gradient.items()} for gradient in gradients]
+        rows = [
+            {column_of[s]: entry(s, derivative) for s, derivative in gradient.items()}
+            for gradient in gradients
+        ]
         for row, residual in zip(rows, self.dynamic, strict=True):
             row[len(columns)] = self.at_rest(residual)
         parameters = self.parameters_in(self.dynamic)
         program = MatrixProgram(graph, self.symbols([*self.declared, *parameters]), rows, len(columns) + 1)
 
-        def slopes(steady: Array, values: Values) -> tuple[Array, Array]:
+        def jacobian(steady: Array, values: Values) -> tuple[Array, Array]:
             table = program(
                 jnp.concatenate([self.levels(steady)[: len(self.declared)], _stacked(values, parameters)])
             )
             return table[:, -1], table[:, :-1]
 
-        return slopes
+        return jacobian
 
     def closed_form(self) -> dict[str, int] | None:
         """Each variable and computed parameter in terms of the others; as in Dynare, initval fills gaps."""
@@ -185,7 +189,10 @@ class _System:
         guess = np.array([known(self.state.current(name)) for name in self.declared])
         column_of = {symbol: j for j, symbol in enumerate(declared)}
         gradients = graph.gradients(self.static, lambda node: graph.add(node) in column_of)
-        rows = [{column_of[symbol]: slope for symbol, slope in gradient.items()} for gradient in gradients]
+        rows = [
+            {column_of[symbol]: derivative for symbol, derivative in gradient.items()}
+            for gradient in gradients
+        ]
         static, jacobian = (
             Program(graph, inputs, self.static),
             MatrixProgram(graph, inputs, rows, len(declared)),
@@ -204,7 +211,7 @@ class _System:
         return searched
 
 
-def _deviation(graph: Graph, node: int) -> Deviation:
+def _shock_size(graph: Graph, node: int) -> ShockSize:
     if graph.nodes[node].kind in ("symbol", "number"):
         return graph.nodes[node].label
     names = graph.names([node])
@@ -212,7 +219,7 @@ def _deviation(graph: Graph, node: int) -> Deviation:
     return lambda values: program(_stacked(values, names))[0]
 
 
-def _notes(state: State, has_starts: bool) -> list[str]:
+def _notes(state: State, has_starts: bool) -> list[Note]:
     notes = []
     if state.skipped:
         described = [
@@ -220,33 +227,50 @@ def _notes(state: State, has_starts: bool) -> list[str]:
             for what, lines in state.skipped.items()
         ]
         notes.append(
-            f"Skipped in {state.path.name}, since they do not change the model: {listing(described, 40)}."
+            Note(
+                "skipped",
+                f"Skipped in {state.path.name}, since they do not change the model: "
+                f"{listing(described, 40)}.",
+            )
         )
     if unused := [name for name in _DATA_OPTIONS if name in state.options]:
         notes.append(
-            f"The estimation options {listing(unused)} are not applied: "
-            "use --data, --sample, --observe and --presample."
+            Note(
+                "not-applied",
+                f"The estimation options {listing(unused)} are not applied.",
+                "Use --data, --sample, --observe and --presample.",
+            )
         )
     if "loglinear" in state.options:
-        notes.append("With the option loglinear, every variable is in logs, its steady state too.")
+        notes.append(
+            Note("loglinear", "With the option loglinear, every variable is in logs, its steady state too.")
+        )
     if has_starts:
         notes.append(
-            "Solutions use the values at stoch_simul; estimation starts from those of estimated_params."
+            Note(
+                "starting-values",
+                "Solutions use the values at stoch_simul; estimation starts from those of estimated_params.",
+            )
         )
     return notes
 
 
-def _warnings(state: State, system: _System) -> list[str]:
+def _warnings(state: State, system: _System) -> list[Note]:
     order = state.options.get("order", "2" if state.command == "stoch_simul" else "1")
     found = []
     if order != "1" and (not state.is_linear or "order" in state.options):
         asked = (
             f"asks for order {order}" if "order" in state.options else "leaves Dynare's default order of 2"
         )
-        found.append(f"{state.path.name} {asked}, and is solved at first order.")
+        found.append(Note("first-order", f"{state.path.name} {asked}, and is solved at first order."))
     kinds = {state.graph.nodes[j].kind for j in state.graph.reachable(system.dynamic)}
     if kinds & {"min", "max", "sign"}:
-        found.append("min, max, abs and sign are linearised at the steady state: their kinks have no effect.")
+        found.append(
+            Note(
+                "kinks",
+                "min, max, abs and sign are linearised at the steady state: their kinks have no effect.",
+            )
+        )
     return found
 
 
@@ -257,18 +281,18 @@ def _build(state: State, place: Place) -> Model:
     needed = set(system.parameters_in([*system.dynamic, *system.static])) - computed
     needed |= set(system.parameters_in(list((closed or {}).values())))
     sizes = calibration(state, needed, computed)
-    deviations = {name: _deviation(graph, node) for name, node in sizes.deviations.items()}
+    shock_sizes = {name: _shock_size(graph, node) for name, node in sizes.shock_sizes.items()}
     equations = Equations(
         variables=tuple(system.variables),
         labels=tuple(system.labels),
         timing=system.timing(),
         residuals=system.residuals(),
-        slopes=system.slopes(),
+        jacobian=system.jacobian(),
         steady_state=system.steady_state(closed),
         is_closed_form=closed is not None,
-        shocks={name: deviations[name] for name in system.shocks},
-        correlations={(a, b): _deviation(graph, node) for (a, b), node in sizes.correlations.items()},
-        measurement_errors={n: size for n, size in deviations.items() if n in system.declared},
+        shocks={name: shock_sizes[name] for name in system.shocks},
+        correlations={(a, b): _shock_size(graph, node) for (a, b), node in sizes.correlations.items()},
+        measurement_errors={n: size for n, size in shock_sizes.items() if n in system.declared},
         logs=system.logs,
         hidden=frozenset(system.helpers),
         steady_tolerance=STEADY_TOLERANCE if closed is None else GIVEN_TOLERANCE,

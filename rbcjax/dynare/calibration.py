@@ -12,7 +12,7 @@ class Calibration:
     """Sizes are nodes of the graph, in terms of `parameters`."""
 
     parameters: dict[str, Parameter] = field(default_factory=dict)
-    deviations: dict[str, int] = field(default_factory=dict)
+    shock_sizes: dict[str, int] = field(default_factory=dict)
     correlations: dict[tuple[str, ...], int] = field(default_factory=dict)
     free: list[str] = field(default_factory=list)
     # Where estimation starts, if the model's own values are not these.
@@ -97,7 +97,7 @@ def calibration(state: State, needed: set[str], computed: set[str]) -> Calibrati
     for name in dict.fromkeys([*state.of_kind(SHOCK), *sized]):
         size = state.sizes.get((name,))
         domain = Parameter(0, 0, description=f"standard deviation of {name}")
-        result.deviations[name] = builder.sized(("stderr", name), size, abs(builder.value(size)), domain)
+        result.shock_sizes[name] = builder.sized(("stderr", name), size, abs(builder.value(size)), domain)
 
     pairs = [key for key in state.sizes if len(key) == 2] + [
         key[1:] for key in state.estimated if len(key) == 3
@@ -108,7 +108,7 @@ def calibration(state: State, needed: set[str], computed: set[str]) -> Calibrati
         if size and size.is_covariance and key not in state.estimated:
             # As in Dynare, the covariance stays as given when the variances are estimated.
             covariance = size.formula if builder.follows(size) else graph.number(value)
-            product = graph.apply("*", *(result.deviations[name] for name in pair))
+            product = graph.apply("*", *(result.shock_sizes[name] for name in pair))
             result.correlations[pair] = graph.apply("/", covariance, product)
             continue
         if size and size.is_covariance and value:

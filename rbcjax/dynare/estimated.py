@@ -9,8 +9,8 @@ from rbcjax.dynare.expressions import parsed
 from rbcjax.dynare.scanner import Statement
 from rbcjax.dynare.source import Span
 from rbcjax.dynare.state import PARAMETER, SHOCK, VARIABLE, Estimated, State
-from rbcjax.errors import ModelError, suggestion
 from rbcjax.parameters.priors import SHAPES, Prior
+from rbcjax.runtime.errors import ModelError, suggestion
 
 _FORMS = "Write name, start, lower, upper; or name, [start, [lower, upper,]] shape, mean, deviation;"
 

@@ -11,7 +11,7 @@ from rbcjax.dynare.graph import Graph, Node
 from rbcjax.dynare.limits import LONGEST_SHIFT
 from rbcjax.dynare.parsing import parse
 from rbcjax.dynare.source import Place, Span
-from rbcjax.errors import suggestion
+from rbcjax.runtime.errors import suggestion
 
 # Gives the node of a name, or None if there is no such name.
 Lookup = Callable[[str], int | None]
@@ -125,11 +125,11 @@ class Translator:
             case "abs":
                 return do("*", do("sign", x), x)
             case "normcdf" | "normpdf":
-                mean, deviation = others or (graph.zero, graph.one)
-                z = do("/", do("-", x, mean), do("*", deviation, graph.number(math.sqrt(2))))
+                mean, std = others or (graph.zero, graph.one)
+                z = do("/", do("-", x, mean), do("*", std, graph.number(math.sqrt(2))))
                 if name == "normcdf":
                     return do("*", graph.number(0.5), do("erfc", do("negative", z)))
-                height = do("*", deviation, graph.number(math.sqrt(2 * math.pi)))
+                height = do("*", std, graph.number(math.sqrt(2 * math.pi)))
                 return do("/", do("exp", do("negative", do("*", z, z))), height)
         return do(name, x, *others)
 

@@ -206,11 +206,11 @@ class Graph:
         for root in roots:
             terms, gradient = {root: [self.one]}, {}
             for position in reversed(self.reachable([root], fixed)):
-                slope, node = self.total(terms.get(position, [])), self.nodes[position]
+                derivative, node = self.total(terms.get(position, [])), self.nodes[position]
                 if node.kind == "symbol":
-                    gradient[position] = slope
+                    gradient[position] = derivative
                 for argument, partial in zip(node.arguments, self._partials(position), strict=False):
                     if argument not in fixed:
-                        terms.setdefault(argument, []).append(self.apply("*", slope, partial))
+                        terms.setdefault(argument, []).append(self.apply("*", derivative, partial))
             gradients.append(gradient)
         return gradients

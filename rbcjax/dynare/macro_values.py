@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 from lark import Token, Tree
 
 from rbcjax.dynare.limits import DEEPEST_MACROS, LONGEST_MACRO_ARRAY, MOST_MACRO_STEPS
-from rbcjax.errors import suggestion
+from rbcjax.runtime.errors import suggestion
 
 Scope = Mapping[str, Any]
 

@@ -12,7 +12,7 @@ from rbcjax.dynare.limits import DEEPEST_MACROS, MOST_CHARACTERS
 from rbcjax.dynare.macro_values import Evaluator, Function, MacroFault, as_text, truth
 from rbcjax.dynare.parsing import parse
 from rbcjax.dynare.source import Line, Place, Source, read_lines
-from rbcjax.errors import ModelError, suggestion
+from rbcjax.runtime.errors import ModelError, suggestion
 
 _DIRECTIVE = re.compile(r"\s*@#\s*([A-Za-z]*)")
 _SUBSTITUTION = re.compile(r'@\{((?:"[^"]*"|[^}"])*)(\}?)')
@@ -188,7 +188,7 @@ class _Expander:
                 raise directive.place.error(f"The file stops itself: {message}", "Check its macro settings.")
 
 
-def expanded(path: Path, defines: Mapping[str, Any]) -> Source:
+def expanded(path: Path, defines: Mapping[str, object]) -> Source:
     """A text among `defines` is a macro expression, as after Dynare's -D."""
     expander, lines = _Expander(path.parent), read_lines(path)
     for name, value in defines.items():

@@ -9,7 +9,7 @@ import re
 from rbcjax.dynare.keywords import COMMON, FUNCTIONS
 from rbcjax.dynare.source import Place, Span, read_lines
 from rbcjax.dynare.state import PARAMETER, State
-from rbcjax.errors import nearest
+from rbcjax.runtime.errors import nearest
 
 _STRING = r"""(?<![\w)\]}.'])'(?:[^'\n]|'')*'|"[^"\n]*\""""
 _PIECE = re.compile(rf"{_STRING}|([(\[{{])|([)\]}}])|([;,])|((?<![=~<>!])=(?!=))")

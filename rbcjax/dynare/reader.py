@@ -30,7 +30,7 @@ from rbcjax.dynare.state import (
     Value,
     known,
 )
-from rbcjax.errors import ModelError
+from rbcjax.runtime.errors import ModelError
 
 _KINDS = {"var": VARIABLE, "varexo": SHOCK, "varexo_det": DETERMINISTIC, "parameters": PARAMETER}
 _SEMICOLON = "Check for a missing semicolon before it."
@@ -272,7 +272,7 @@ class _Reader:
         return state
 
 
-def read_file(path: Path, defines: Mapping[str, Any]) -> State:
+def read_file(path: Path, defines: Mapping[str, object]) -> State:
     source, reader = expanded(path, defines), _Reader(path)
     for statement in Scanner(source, reader.state.symbols):
         try:

@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from rbcjax.dynare.limits import MOST_CHARACTERS
-from rbcjax.errors import ModelError
-from rbcjax.storage import read_at_most
+from rbcjax.runtime.errors import ModelError
+from rbcjax.runtime.storage import read_at_most
 
 _CONTEXT = 70
 

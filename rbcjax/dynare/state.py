@@ -10,8 +10,8 @@ from lark import Token, Tree
 from rbcjax.dynare.expressions import Translator, parsed
 from rbcjax.dynare.graph import Graph
 from rbcjax.dynare.source import Place, Span
-from rbcjax.errors import ModelError, nearest, suggestion
 from rbcjax.parameters.priors import Prior
+from rbcjax.runtime.errors import ModelError, nearest, suggestion
 
 VARIABLE, SHOCK, DETERMINISTIC, PARAMETER, TREND = (
     "variable",

@@ -12,14 +12,13 @@ are those for the next period. `hours`, `productivity` and `solow` are as measur
 `hours_error`. The defaults are the paper's estimates.
 """
 
-from typing import Any
-
 import jax.numpy as jnp
 
 from rbcjax.model.definition import Names
-from rbcjax.model.model import Model
 from rbcjax.parameters.declarations import Declaration, Parameter
 from rbcjax.parameters.priors import Prior
+from rbcjax.runtime.arrays import Scalar
+from rbcjax.solvers.perturbation.model import Model
 
 _BENCHMARK = {
     "theta": 5.1199,
@@ -40,7 +39,7 @@ _FACTOR_HOARDING = {
 }
 
 
-def _shift_length(p: Names) -> Any:
+def _shift_length(p: Names) -> Scalar:
     """With x = f / (T - ζ - f), the choices of N and W agree if x - log(1 + x) = log(T / (T - ζ))."""
     fixed_cost = -jnp.log1p(-p.zeta / p.T)
     x = jnp.sqrt(2 * fixed_cost) + fixed_cost
@@ -50,8 +49,10 @@ def _shift_length(p: Names) -> Any:
 
 
 def _parameters(values: dict[str, float], hoards: bool) -> dict[str, Declaration]:
-    def deviation(value: float, of: str) -> Parameter:
-        return Parameter(value, 0, prior=Prior("uniform", lower=0, upper=1), description=f"deviation of {of}")
+    def shock_size(value: float, of: str) -> Parameter:
+        return Parameter(
+            value, 0, prior=Prior("uniform", lower=0, upper=1), description=f"standard deviation of {of}"
+        )
 
     fixed_cost = {"zeta": Parameter(60, 0, bounds=(1, 500), description="hours lost in going to work")}
     return {
@@ -63,9 +64,9 @@ def _parameters(values: dict[str, float], hoards: bool) -> dict[str, Declaration
         ),
         "g_y": Parameter(0.1763, 0, 1, bounds=(0.01, 0.6), description="government's share of output"),
         "rho": Parameter(values["rho"], bounds=(-0.9999, 0.9999), description="persistence of government"),
-        "sigma_v": deviation(values["sigma_v"], "the technology shock"),
-        "sigma_eps": deviation(values["sigma_eps"], "the government shock"),
-        "sigma_xi": deviation(0.0088, "the error in measured hours"),
+        "sigma_v": shock_size(values["sigma_v"], "the technology shock"),
+        "sigma_eps": shock_size(values["sigma_eps"], "the government shock"),
+        "sigma_xi": shock_size(0.0088, "the error in measured hours"),
         "beta": Parameter(1.03**-0.25, 0, 1, prior=Prior("beta", 0.99, 0.005), description="discount factor"),
         "T": Parameter(1369, 0, description="hours in a quarter"),
         **(fixed_cost if hoards else {}),
@@ -73,7 +74,7 @@ def _parameters(values: dict[str, float], hoards: bool) -> dict[str, Declaration
 
 
 def _economy(name: str, values: dict[str, float], hoards: bool, utilises: bool) -> Model:
-    def derived(p: Names) -> dict[str, Any]:
+    def derived(p: Names) -> dict[str, Scalar]:
         growth, shift = jnp.exp(p.gamma), {"f": _shift_length(p)} if hoards else {}
         rental = growth / p.beta - 1 + p.delta
         capital_output = (1 - p.alpha) / rental
@@ -84,8 +85,8 @@ def _economy(name: str, values: dict[str, float], hoards: bool, utilises: bool) 
         curvature = {"phi": rental / p.delta} if utilises else {}
         return {"steady_hours": hours, "steady_output": output, "saving": saving, **shift, **curvature}
 
-    def equations(lag: Names, now: Names, lead: Names, shock: Names, p: Names) -> dict[str, Any]:
-        def wear(date: Names) -> Any:
+    def equations(lag: Names, now: Names, lead: Names, shock: Names, p: Names) -> dict[str, Scalar]:
+        def wear(date: Names) -> Scalar:
             return p.delta * date.utilisation**p.phi if utilises else p.delta
 
         capital = lag.capital / jnp.exp(now.growth)
@@ -122,7 +123,7 @@ def _economy(name: str, values: dict[str, float], hoards: bool, utilises: bool) 
             residuals["utilisation"] = (1 - p.alpha) * now.output / capital - p.phi * wear(now)
         return residuals
 
-    def steady_state(p: Names) -> dict[str, Any]:
+    def steady_state(p: Names) -> dict[str, Scalar]:
         output, share, growth = p.steady_output, 1 - p.saving - p.g_y, jnp.exp(p.gamma)
         return {
             "dy": 0.0,

@@ -4,17 +4,16 @@ Utility is log c + A (1 - h), output is z k^α h^(1-α), and log z is AR(1).
 `capital` is the stock at the end of the period: the paper's k_{t+1}.
 """
 
-from typing import Any
-
 import jax.numpy as jnp
 
 from rbcjax.model.definition import Names
-from rbcjax.model.model import Model
 from rbcjax.parameters.declarations import Parameter
 from rbcjax.parameters.priors import Prior
+from rbcjax.runtime.arrays import Scalar
+from rbcjax.solvers.perturbation.model import Model
 
 
-def _equations(lag: Names, now: Names, lead: Names, shock: Names, p: Names) -> dict[str, Any]:
+def _equations(lag: Names, now: Names, lead: Names, shock: Names, p: Names) -> dict[str, Scalar]:
     next_return = p.alpha * lead.output / now.capital + 1 - p.delta
     return {
         "production": now.output - now.z * lag.capital**p.alpha * now.hours ** (1 - p.alpha),
@@ -26,7 +25,7 @@ def _equations(lag: Names, now: Names, lead: Names, shock: Names, p: Names) -> d
     }
 
 
-def _steady_state(p: Names) -> dict[str, Any]:
+def _steady_state(p: Names) -> dict[str, Scalar]:
     capital_output = p.alpha / (1 / p.beta - 1 + p.delta)
     hours = (1 - p.alpha) / (p.A * (1 - p.delta * capital_output))
     output = capital_output ** (p.alpha / (1 - p.alpha)) * hours
@@ -58,7 +57,7 @@ def hansen() -> Model:
                 0.007,
                 0,
                 prior=Prior("uniform", lower=0, upper=1),
-                description="deviation of the technology shock",
+                description="standard deviation of the technology shock",
             ),
         },
         equations=_equations,

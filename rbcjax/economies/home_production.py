@@ -10,23 +10,22 @@ quantities divided by z_t, and stocks at the end of the period; results add the 
 and the `capital_ratio` d/k. So a change in λ is calibrated anew, while one in `tau_k` is a reform.
 """
 
-from typing import Any
-
 import jax.numpy as jnp
 
 from rbcjax.economies.aggregators import ces
 from rbcjax.model.definition import Names
-from rbcjax.model.model import Model
 from rbcjax.parameters.declarations import Parameter
 from rbcjax.parameters.priors import Prior
+from rbcjax.runtime.arrays import Scalar
+from rbcjax.solvers.perturbation.model import Model
 
 
-def _marginal_utility(date: Names, p: Names) -> Any:
+def _marginal_utility(date: Names, p: Names) -> Scalar:
     composite = ces(p.theta, date.consumption, date.home_goods, p.sigma)
     return p.theta * composite ** (1 - p.gamma - p.sigma) * date.consumption ** (p.sigma - 1)
 
 
-def _equations(lag: Names, now: Names, lead: Names, shock: Names, p: Names) -> dict[str, Any]:
+def _equations(lag: Names, now: Names, lead: Names, shock: Names, p: Names) -> dict[str, Scalar]:
     power, growth, next_growth = p["lambda"], jnp.exp(now.growth), jnp.exp(lead.growth)
     k, d, home_time = lag.business_capital / growth, lag.household_capital / growth, 1 - now.hours
     next_k, next_d = now.business_capital / next_growth, now.household_capital / next_growth
@@ -51,7 +50,7 @@ def _equations(lag: Names, now: Names, lead: Names, shock: Names, p: Names) -> d
     }
 
 
-def _market(p: Names, tau_k: Any, tau_l: Any) -> tuple[Any, Any, Any, Any]:
+def _market(p: Names, tau_k: Scalar, tau_l: Scalar) -> tuple[Scalar, Scalar, Scalar, Scalar]:
     """In the steady state: capital and output per hour, the wage after tax, and the rent of d."""
     interest = p.A**p.gamma / p.beta - 1
     capital = ((1 - tau_k) * p.alpha / (interest + p.delta_k)) ** (1 / (1 - p.alpha))
@@ -59,7 +58,7 @@ def _market(p: Names, tau_k: Any, tau_l: Any) -> tuple[Any, Any, Any, Any]:
     return capital, output, (1 - tau_l) * (1 - p.alpha) * output, interest + p.delta_d
 
 
-def _calibration(p: Names) -> dict[str, Any]:
+def _calibration(p: Names) -> dict[str, Scalar]:
     capital, output, wage, rent = _market(p, p.tau_k0, p.tau_l0)
     home_time, k = 1 - p.mean_hours, capital * p.mean_hours
     d = p.capital_ratio * k
@@ -70,7 +69,7 @@ def _calibration(p: Names) -> dict[str, Any]:
     return {"theta": 1 / (1 + price * (home_goods / consumption) ** (1 - p.sigma)), "omega": omega}
 
 
-def _steady_state(p: Names) -> dict[str, Any]:
+def _steady_state(p: Names) -> dict[str, Scalar]:
     capital, output, wage, rent = _market(p, p.tau_k, p.tau_l)
     # For each hour at home.
     durables = (wage * p.omega / (rent * (1 - p.omega))) ** (1 / (1 - p["lambda"]))
@@ -119,7 +118,10 @@ def home_production() -> Model:
             "delta_d": Parameter(0.078, 0, 1, description="depreciation of household capital"),
             "A": Parameter(1.014, 0, bounds=(1, 1.1), description="gross growth of technology"),
             "xi": Parameter(
-                0.02, 0, prior=Prior("uniform", lower=0, upper=1), description="deviation of the shock"
+                0.02,
+                0,
+                prior=Prior("uniform", lower=0, upper=1),
+                description="standard deviation of the shock",
             ),
             "tau_k": _tax("tax on gross capital income"),
             "tau_l": _tax("tax on labour income"),

@@ -10,16 +10,16 @@ As in the paper, `phi1` is the weight of the last stage, and `projects1` are abo
 """
 
 import itertools
-from typing import Any
 
 import jax.numpy as jnp
 
 from rbcjax.economies.aggregators import box_cox
-from rbcjax.errors import require_count
 from rbcjax.model.definition import Names
-from rbcjax.model.linear_quadratic import LinearQuadratic
 from rbcjax.parameters.declarations import Parameter, Simplex
 from rbcjax.parameters.priors import Prior
+from rbcjax.runtime.arrays import Scalar
+from rbcjax.runtime.errors import require_count
+from rbcjax.solvers.linear_quadratic.model import LinearQuadratic
 
 CONSUMPTION_SHARE = 1 / 3
 # The paper's ranges. Fixed investment enters only the adjustment cost, and takes that of the total.
@@ -34,46 +34,46 @@ SECANT = {
 }
 
 
-def _stocks(capital: Any, inventories: Any, p: Names) -> Any:
+def _stocks(capital: Scalar, inventories: Scalar, p: Names) -> Scalar:
     return ((1 - p.sigma) * capital**-p.nu + p.sigma * inventories**-p.nu) ** (-1 / p.nu)
 
 
-def _output(lag: Names, now: Names, p: Names) -> Any:
+def _output(lag: Names, now: Names, p: Names) -> Scalar:
     return now.z * now.hours**p.theta * _stocks(lag.capital, lag.inventories, p) ** (1 - p.theta)
 
 
-def _consumption(lag: Names, now: Names, p: Names) -> Any:
+def _consumption(lag: Names, now: Names, p: Names) -> Scalar:
     return _output(lag, now, p) - now.total_investment - p.xi * (now.investment - p.delta * lag.capital) ** 2
 
 
-def _composite(lag: Names, now: Names, p: Names) -> Any:
+def _composite(lag: Names, now: Names, p: Names) -> Scalar:
     leisure = 1 - p.alpha0 * now.hours - p.eta * (1 - p.alpha0) * lag.past_hours
     return _consumption(lag, now, p) ** CONSUMPTION_SHARE * leisure ** (1 - CONSUMPTION_SHARE)
 
 
-def _marginal_utility(lag: Names, now: Names, p: Names) -> Any:
+def _marginal_utility(lag: Names, now: Names, p: Names) -> Scalar:
     return CONSUMPTION_SHARE * _composite(lag, now, p) ** p.gamma / _consumption(lag, now, p)
 
 
-def _exogenous(lag: Names, shock: Names, p: Names) -> dict[str, Any]:
+def _exogenous(lag: Names, shock: Names, p: Names) -> dict[str, Scalar]:
     permanent = p.rho * lag.permanent + shock.technology
     z = 1 + permanent + shock.transitory
     return {"permanent": permanent, "z": z, "indicator": z + shock.noise}
 
 
-def _weights(p: Names) -> list[Any]:
+def _weights(p: Names) -> list[Scalar]:
     """Typed weights sum to one only nearly, and the steady state needs them to exactly."""
     total = sum(p.phi)
     return [weight / total for weight in p.phi]
 
 
-def _derived(p: Names) -> dict[str, Any]:
+def _derived(p: Names) -> dict[str, Scalar]:
     r = 1 / p.beta - 1
     q = sum(weight * (1 + r) ** j for j, weight in enumerate(_weights(p)))
     return {"r": r, "q": q, "sigma": 1 / (1 + q * (r + p.delta) / (r * p.b1 ** (p.nu + 1)))}
 
 
-def _deviation(value: float, description: str) -> Parameter:
+def _shock_size(value: float, description: str) -> Parameter:
     return Parameter(value, 0, scale=0.01, prior=Prior("uniform", lower=0, upper=1), description=description)
 
 
@@ -82,7 +82,7 @@ def kydland_prescott(stages: int = 4) -> LinearQuadratic:
     require_count(stages, "The number of stages")
     projects = [f"projects{j}" for j in range(1, stages + 1)]
 
-    def motion(lag: Names, now: Names, p: Names) -> dict[str, Any]:
+    def motion(lag: Names, now: Names, p: Names) -> dict[str, Scalar]:
         advanced = {later: lag[earlier] for later, earlier in itertools.pairwise(projects)}
         under_way = [*advanced.values(), now[projects[-1]]]
         investment = sum(weight * count for weight, count in zip(_weights(p), under_way, strict=True))
@@ -93,7 +93,7 @@ def kydland_prescott(stages: int = 4) -> LinearQuadratic:
             "past_hours": (1 - p.eta) * lag.past_hours + now.hours,
         }
 
-    def outcomes(lag: Names, now: Names, lead: Names, p: Names) -> dict[str, Any]:
+    def outcomes(lag: Names, now: Names, lead: Names, p: Names) -> dict[str, Scalar]:
         output = _output(lag, now, p)
         sunk = itertools.accumulate(_weights(p)[:0:-1])
         unfinished = sum(share * now[name] for share, name in zip(sunk, projects[:0:-1], strict=True))
@@ -107,7 +107,7 @@ def kydland_prescott(stages: int = 4) -> LinearQuadratic:
             "dy": jnp.log(output / lag.output),
         }
 
-    def steady_state(p: Names) -> dict[str, Any]:
+    def steady_state(p: Names) -> dict[str, Scalar]:
         # Capital's share of output pays the rent on both stocks.
         capital_output = (1 - p.theta) / (p.q * (p.r + p.delta) + p.r * p.b1)
         patience = (p.alpha0 * p.r + p.eta) / (p.r + p.eta)
@@ -145,9 +145,9 @@ def kydland_prescott(stages: int = 4) -> LinearQuadratic:
             "delta": Parameter(0.025, 0, 1, bounds=(0.001, 0.5), description="depreciation rate"),
             "xi": Parameter(0, 0, bounds=(0, 10), description="cost of adjusting capital"),
             "rho": Parameter(0.95, bounds=(0, 0.9999), description="persistence of the permanent component"),
-            "sigma1": _deviation(0.009, "deviation of the permanent shock"),
-            "sigma2": _deviation(0.0018, "deviation of the transitory shock"),
-            "sigma3": _deviation(0.009, "deviation of the indicator's noise"),
+            "sigma1": _shock_size(0.009, "standard deviation of the permanent shock"),
+            "sigma2": _shock_size(0.0018, "standard deviation of the transitory shock"),
+            "sigma3": _shock_size(0.009, "standard deviation of the indicator's noise"),
             "phi": Simplex(
                 [1 / stages] * stages, description="share of a project's cost, from the last stage"
             ),

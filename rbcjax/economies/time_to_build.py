@@ -9,18 +9,18 @@ utility, times z_{t-1}, of a unit of capital decided 1, 2, .. periods ago.
 """
 
 import itertools
-from typing import Any
 
 import jax.numpy as jnp
 
-from rbcjax.errors import require_count
 from rbcjax.model.definition import Names
-from rbcjax.model.model import Model
 from rbcjax.parameters.declarations import Declaration, Parameter, Simplex
 from rbcjax.parameters.priors import Prior
+from rbcjax.runtime.arrays import Scalar
+from rbcjax.runtime.errors import require_count
+from rbcjax.solvers.perturbation.model import Model
 
 
-def _outlays(weights: tuple[Any, ...], delta: Any) -> list[Any]:
+def _outlays(weights: tuple[Scalar, ...], delta: Scalar) -> list[Scalar]:
     """What one more unit of K_{t+J} costs in t, t+1, .., t+J, net of the next project it saves."""
     pairs = zip((*weights, 0), (0, *weights), strict=True)
     return [weight - (1 - delta) * earlier for weight, earlier in pairs]
@@ -30,10 +30,10 @@ def _economy(name: str, stages: int, weights: dict[str, Declaration]) -> Model:
     stocks = ["capital", *(f"capital{j}" for j in range(2, stages + 1))]
     values = [f"value{j}" for j in range(1, stages + 1)]
 
-    def outlays_of(p: Names) -> list[Any]:
+    def outlays_of(p: Names) -> list[Scalar]:
         return _outlays(p.phi if weights else (1.0,), p.delta)
 
-    def equations(lag: Names, now: Names, lead: Names, shock: Names, p: Names) -> dict[str, Any]:
+    def equations(lag: Names, now: Names, lead: Names, shock: Names, p: Names) -> dict[str, Scalar]:
         growth, outlays = jnp.exp(now.growth), outlays_of(p)
         capital = lag.capital / growth
         planned = [capital, *(now[stock] for stock in stocks)]
@@ -56,7 +56,7 @@ def _economy(name: str, stages: int, weights: dict[str, Declaration]) -> Model:
             residuals[f"arrival of {stock}"] = now[stock] - lag[later] / growth
         return residuals
 
-    def steady_state(p: Names) -> dict[str, Any]:
+    def steady_state(p: Names) -> dict[str, Scalar]:
         growth, outlays = jnp.exp(p.mu), outlays_of(p)
         worth = [0.0]
         for outlay in outlays[:-1]:
@@ -98,7 +98,7 @@ def _economy(name: str, stages: int, weights: dict[str, Declaration]) -> Model:
                 0.01,
                 0,
                 prior=Prior("uniform", lower=0, upper=1),
-                description="deviation of the technology shock",
+                description="standard deviation of the technology shock",
             ),
             **weights,
         },

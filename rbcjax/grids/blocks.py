@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rbcjax.errors import RbcjaxError, listing
 from rbcjax.grids.points import Points
-from rbcjax.objectives.objective import Objective
+from rbcjax.objectives.base import Objective
 from rbcjax.optimise.batches import evaluate_many, many_lanes
 from rbcjax.optimise.search import best_scale
 from rbcjax.parameters.region import Region
+from rbcjax.runtime.errors import RbcjaxError, listing
 
 # Chunks in a block: a fraction of a second, which is what an interrupted run can lose.
 _CHUNKS = 64
@@ -68,6 +68,6 @@ class Job:
                 raise RbcjaxError(
                     f"Multiplying {listing(self.scaling.names)} by one number does not multiply every "
                     "series by it, so the scale cannot be concentrated out.",
-                    "Give the deviations axes of their own, and leave out --concentrate.",
+                    "Give the standard deviations axes of their own, and leave out --concentrate.",
                 )
         return vectors, block.values

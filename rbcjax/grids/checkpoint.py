@@ -10,24 +10,24 @@ import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import jax
 import numpy as np
 
-from rbcjax import __version__
-from rbcjax.errors import RbcjaxError
 from rbcjax.grids.blocks import Block, Job
 from rbcjax.grids.tally import Tally
-from rbcjax.storage import RESULT_FILE, STAGING, refusal, write_all
+from rbcjax.runtime.errors import RbcjaxError
+from rbcjax.runtime.storage import RESULT_FILE, STAGING, refusal, write_all
+from rbcjax.runtime.version import __version__
 
 FORMAT_VERSION = 1
 CHECKPOINT = "checkpoint.npz"
-_VALUE_FILES: dict[str, np.dtype[Any]] = {"values.npy": np.dtype("<f8"), "statuses.npy": np.dtype("i1")}
+_VALUE_FILES: dict[str, np.dtype] = {"values.npy": np.dtype("<f8"), "statuses.npy": np.dtype("i1")}
 _ELSEWHERE = "Choose another folder, or delete this one to start again."
 
 
-def _identity(job: Job, keep: int, save_values: bool) -> dict[str, Any]:
+def _identity(job: Job, keep: int, save_values: bool) -> dict[str, object]:
     """By what a refusal calls each. Nothing here may depend on the machine or the release."""
     objective, points = job.objective, job.points
     return {
@@ -89,13 +89,13 @@ class Folder:
         for leftover in self.path.glob(f"{STAGING}*"):
             shutil.rmtree(leftover, ignore_errors=True)
 
-    def _header(self, dtype: np.dtype[Any]) -> bytes:
+    def _header(self, dtype: np.dtype) -> bytes:
         header = io.BytesIO()
         described = {"descr": dtype.str, "fortran_order": False, "shape": (self._size,)}
         np.lib.format.write_array_header_1_0(header, described)
         return header.getvalue()
 
-    def _opened(self, name: str) -> Any:
+    def _opened(self, name: str) -> BinaryIO:
         (self.path / name).touch()
         return (self.path / name).open("r+b")
 

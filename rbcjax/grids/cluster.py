@@ -5,11 +5,14 @@ import threading
 from collections import deque
 from collections.abc import Iterable, Iterator
 from functools import lru_cache
-from typing import Any
+from typing import TYPE_CHECKING
 
-from rbcjax import __version__
-from rbcjax.errors import RbcjaxError
 from rbcjax.grids.blocks import Block, Job
+from rbcjax.runtime.errors import RbcjaxError
+from rbcjax.runtime.version import __version__
+
+if TYPE_CHECKING:
+    from distributed import Client, Future
 
 CONNECT_SECONDS, PATIENCE_SECONDS = 10, 20
 _BLOCKS_A_THREAD = 4
@@ -33,7 +36,7 @@ def _on_worker(packed: bytes, version: str, start: int, stop: int) -> Block:
     return job(range(start, stop))
 
 
-def connected(address: str) -> Any:
+def connected(address: str) -> "Client":
     try:
         from distributed import Client
     except ImportError:
@@ -47,7 +50,7 @@ def connected(address: str) -> Any:
         ) from None
 
 
-def _awaited(client: Any, future: Any) -> Block:
+def _awaited(client: "Client", future: "Future") -> Block:
     while True:
         try:
             return Block(*future.result(PATIENCE_SECONDS))
@@ -64,13 +67,13 @@ def _awaited(client: Any, future: Any) -> Block:
             ) from error
 
 
-def on_cluster(client: Any, job: Job, spans: Iterable[range]) -> Iterator[Block]:
+def on_cluster(client: "Client", job: Job, spans: Iterable[range]) -> Iterator[Block]:
     """In order, with only a few blocks for each thread under way."""
     import cloudpickle
 
     # A task, unlike scattered data, is computed again if its worker dies.
     packed = client.submit(bytes, cloudpickle.dumps(job))
-    pending: deque[Any] = deque()
+    pending: deque[Future] = deque()
     threads = 1
     for count, span in enumerate(spans):
         if client.status != "running":

@@ -5,13 +5,13 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from rbcjax.errors import ModelError, RbcjaxError, listing, require_count, require_known
 from rbcjax.parameters.region import Bounds, Region
 from rbcjax.parameters.space import Params
+from rbcjax.runtime.errors import ModelError, RbcjaxError, listing, require_count, require_known
 from rbcjax.statespace.specification import Specification
 
 MOST_POINTS, MOST_LEVELS, MOST_SOBOL = 10**12, 10**7, 2**31
@@ -92,7 +92,7 @@ class _Sobol:
         return np.asarray(vectors[:, self.region.space.positions(self.region.names)])
 
 
-def _axis(model: Specification, name: str, given: Any) -> _Axis:
+def _axis(model: Specification, name: str, given: ArrayLike) -> _Axis:
     space = model.parameters
     space.expand([name])
     for group, members in space.simplexes.items():
@@ -120,13 +120,15 @@ class Points:
         self,
         model: Specification,
         params: Params | None,
-        axes: Mapping[str, Any],
+        axes: Mapping[str, ArrayLike],
         simplex: Mapping[str, int],
         sobol: tuple[int, Iterable[str], Bounds | None, int] | None,
     ) -> None:
         space = model.parameters
         self.base = space.checked(params)
-        self._factors: list[Any] = [_axis(model, name, values) for name, values in axes.items()]
+        self._factors: list[_Axis | _Lattice | _Sobol] = [
+            _axis(model, name, values) for name, values in axes.items()
+        ]
         require_known(simplex, space.simplexes, "simplex")
         for name, steps in simplex.items():
             require_count(steps, f"The number of steps for {name}")

@@ -6,41 +6,41 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
-from rbcjax.display.tables import Table
-from rbcjax.display.text import wrapped
-from rbcjax.errors import RbcjaxError, listing
 from rbcjax.grids.points import Points
 from rbcjax.grids.tally import Tally
-from rbcjax.objectives.objective import Objective
-from rbcjax.optimise.fit import Fit
+from rbcjax.objectives.base import Objective
+from rbcjax.runtime.errors import RbcjaxError, listing
+from rbcjax.runtime.notes import Note
+from rbcjax.runtime.presentation import Reportable
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Grid:
+class GridSearch(Reportable):
+    """`Grid` adds the polished estimate, and describes the fields."""
+
     objective: Objective
     n_points: int
-    # Highest first: the value, as 'loglik', and the parameters that vary.
     best_points: pd.DataFrame
-    # Every parameter at the best point; empty if the model fails at all of them.
     params: dict[str, float]
     status_counts: dict[str, int]
-    # Over all the runs that made the grid, without compilation.
     points_per_second: float
-    polished: Fit | None
-    notes: list[str]
+    notes: list[Note]
     _points: Points
     _tally: Tally
 
     @property
     def best(self) -> pd.Series:
+        """The parameters that vary, at the best point."""
         return pd.Series({name: self.params[name] for name in self.best_points.columns[1:] if self.params})
 
     @property
     def loglik(self) -> float:
+        """The objective's value there."""
         return float(self.best_points.iloc[0, 0]) if self.params else -np.inf
 
-    def points(self, numbers: object) -> pd.DataFrame:
+    def points(self, numbers: ArrayLike) -> pd.DataFrame:
         """The points with these numbers, which are also their places in a saved values.npy."""
         asked = np.atleast_1d(np.asarray(numbers))
         if (
@@ -69,23 +69,3 @@ class Grid:
         )
         frame = frame[frame["points"] > 0].reorder_levels(names).sort_index()
         return frame if len(names) == 2 else frame.set_axis(frame.index.get_level_values(0))
-
-    def _heading(self) -> list[str]:
-        shares = listing(f"{count:,} {label}" for label, count in self.status_counts.items())
-        return [
-            *self.objective.heading(self.loglik),
-            f"The best of {self.n_points:,} points ({shares}), at {self.points_per_second:,.0f} a second",
-        ]
-
-    def _tables(self) -> list[Table]:
-        tables = [Table("best_points", "Best points", self.best_points)] if self.params else []
-        if self.polished is not None:
-            from rbcjax.report.estimates import estimates_table
-
-            first = estimates_table(self.polished, None)
-            tables.append(Table("polished", f"Polished: {self.polished.loglik:.4f}", first.frame, first.note))
-        return tables
-
-    def __repr__(self) -> str:
-        parts = [wrapped("\n".join(self._heading())), *map(str, self._tables())]
-        return "\n\n".join(filter(None, [*parts, "\n".join(wrapped(f"Note: {n}") for n in self.notes)]))

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from rbcjax.grids.blocks import Block, Job
-from rbcjax.status import Status
+from rbcjax.runtime.status import Status
 
 # With more parameters than this, only neighbours are profiled in pairs.
 _ALL_PAIRS = 6

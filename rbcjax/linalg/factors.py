@@ -1,16 +1,16 @@
 """Factorisations of covariance matrices, which may be singular."""
 
-from typing import Any
-
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
+from jaxtyping import Bool, Float
 
 from rbcjax.linalg.hermitian import SMALLEST_PIVOT
 from rbcjax.linalg.lanes import gauss_jordan, lu_inverse
+from rbcjax.runtime.arrays import Tree
 
 
-def semidefinite_cholesky(covariance: Array) -> Array:
+def semidefinite_cholesky(covariance: Float[Array, "n n"]) -> Float[Array, "n n"]:
     """Lower-triangular L with L L' = covariance; a variable that earlier ones fix gets no column."""
     if covariance.size == 0:
         return covariance
@@ -25,7 +25,9 @@ def semidefinite_cholesky(covariance: Array) -> Array:
     return lax.scan(eliminate, covariance, positions)[1].T
 
 
-def whitening(covariance: Array, sizes: Array) -> tuple[Array, Array, Array]:
+def whitening(
+    covariance: Float[Array, "n n"], sizes: Float[Array, " n"]
+) -> tuple[Float[Array, "n n"], Float[Array, ""], Bool[Array, ""]]:
     """W with W Σ W' = I, log det Σ, and whether Σ is regular beside variances of these `sizes`."""
     if len(covariance) == 1:
         return lax.rsqrt(covariance), jnp.log(covariance[0, 0]), covariance[0, 0] > SMALLEST_PIVOT * sizes[0]
@@ -36,12 +38,12 @@ def whitening(covariance: Array, sizes: Array) -> tuple[Array, Array, Array]:
 
 
 @jax.custom_jvp
-def inverse_and_log_det(matrix: Array) -> tuple[Array, Array]:
+def inverse_and_log_det(matrix: Float[Array, "n n"]) -> tuple[Float[Array, "n n"], Float[Array, ""]]:
     """The inverse and log |det| from one factorisation, and derivatives with no further one."""
     return (gauss_jordan if len(matrix) <= 3 else lu_inverse)(matrix)
 
 
 @inverse_and_log_det.defjvp
-def _inverse_and_log_det_jvp(primals: Any, tangents: Any) -> Any:
+def _inverse_and_log_det_jvp(primals: tuple[Array], tangents: tuple[Array]) -> Tree:
     inverse, log_det = inverse_and_log_det(*primals)
     return (inverse, log_det), (-inverse @ tangents[0] @ inverse, jnp.sum(inverse.T * tangents[0]))

@@ -5,9 +5,12 @@ import itertools
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jaxtyping import Float
 
 
-def interpolate(table: Array, lower: Array, upper: Array, point: Array) -> Array:
+def interpolate(
+    table: Array, lower: Float[Array, " axes"], upper: Float[Array, " axes"], point: Float[Array, " axes"]
+) -> Array:
     """`table`, whose first axes span the box from `lower` to `upper`, at one point.
 
     Outside the box, the nearest cell is continued.

@@ -12,6 +12,9 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 from jax.custom_batching import custom_vmap
+from jaxtyping import Float
+
+from rbcjax.runtime.arrays import AnyArray
 
 Kernel = TypeVar("Kernel", bound=Callable[..., Any])
 
@@ -36,16 +39,18 @@ def batch_last(kernel: Kernel) -> Kernel:
     return cast(Kernel, wrapped)
 
 
-def to_front(matrix: Array) -> Array:
+def to_front(matrix: Float[Array, "m n *batch"]) -> Float[Array, "*batch m n"]:
     """The same matrices with the batch first, as library routines take them."""
     return jnp.moveaxis(matrix, (0, 1), (-2, -1))
 
 
-def to_back(matrix: Array) -> Array:
+def to_back(matrix: Float[Array, "*batch m n"]) -> Float[Array, "m n *batch"]:
     return jnp.moveaxis(matrix, (-2, -1), (0, 1))
 
 
-def lu_inverse(matrix: Array) -> tuple[Array, Array]:
+def lu_inverse(
+    matrix: Float[Array, "*batch n n"],
+) -> tuple[Float[Array, "*batch n n"], Float[Array, "*batch"]]:
     """The inverse and log |det|, with the batch first."""
     order = matrix.shape[-1]
     lu, swaps, _ = lax.linalg.lu(matrix)
@@ -67,18 +72,20 @@ def lu_inverse(matrix: Array) -> tuple[Array, Array]:
     return inverse, jnp.log(jnp.abs(jnp.diagonal(lu, axis1=-2, axis2=-1))).sum(-1)
 
 
-def constant(matrix: Any, like: Array) -> Array:
+def constant(matrix: AnyArray, like: Float[Array, "p q *batch"]) -> Float[Array, "m n *batch"]:
     """One matrix repeated over the batch axes of `like`."""
     shape = (*jnp.shape(matrix), *like.shape[2:])
     return lax.broadcast_in_dim(jnp.asarray(matrix, like.dtype), shape, (0, 1))
 
 
-def size(matrix: Array) -> Array:
+def size(matrix: Float[Array, "m n *batch"]) -> Float[Array, "*batch"]:
     """Sum of absolute entries: a norm that is zero for an empty matrix and NaN if any entry is."""
     return jnp.sum(jnp.abs(matrix), axis=(0, 1))
 
 
-def product(left: Array, right: Array) -> Array:
+def product(
+    left: Float[Array, "m k *batch"], right: Float[Array, "k n *batch"]
+) -> Float[Array, "m n *batch"]:
     inner = left.shape[1]
     if left.ndim == 2 or not 0 < inner <= LARGEST_UNROLLED_PRODUCT:
         return jnp.einsum("ij...,jk...->ik...", left, right)
@@ -91,7 +98,7 @@ def _unrolled_product(left: Array, right: Array) -> Array:
     return sum(terms[1:], terms[0])
 
 
-def invert(matrix: Array) -> Array:
+def invert(matrix: Float[Array, "n n *batch"]) -> Float[Array, "n n *batch"]:
     """The inverse; not finite where the matrix is singular."""
     order = matrix.shape[0]
     if order == 0:
@@ -102,7 +109,9 @@ def invert(matrix: Array) -> Array:
 
 
 @jax.jit
-def gauss_jordan(matrix: Array) -> tuple[Array, Array]:
+def gauss_jordan(
+    matrix: Float[Array, "n n *batch"],
+) -> tuple[Float[Array, "n n *batch"], Float[Array, "*batch"]]:
     """The inverse and log |det|, with partial pivoting; row swaps are masks, not gathers."""
     order, log_det = matrix.shape[0], jnp.zeros(matrix.shape[2:])
     row = lax.broadcasted_iota(jnp.int32, (order, 1, *matrix.shape[2:]), 0)

@@ -6,6 +6,9 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
+from jaxtyping import Float
+
+from rbcjax.linalg.derivatives import value_and_jacobian
 
 MAX_TRIALS = 100
 # The error that a step of this size leaves is of the order of its square.
@@ -21,7 +24,9 @@ class _Iterate(NamedTuple):
     length: Array
 
 
-def newton(system: Callable[[Array], Array], guess: Array, sizes: Array) -> Array:
+def newton(
+    system: Callable[[Array], Array], guess: Float[Array, " n"], sizes: Float[Array, " n"]
+) -> Float[Array, " n"]:
     """A root of `system`, or NaN. `sizes` are the unknowns' scales; equations should share one."""
 
     def is_found(state: _Iterate) -> Array:
@@ -30,8 +35,8 @@ def newton(system: Callable[[Array], Array], guess: Array, sizes: Array) -> Arra
     def advance(state: _Iterate) -> _Iterate:
         """One loop both steps and halves, so that `system` is compiled once."""
         trial = state.point - state.length * state.step
-        slopes, residual = jax.jacfwd(lambda x: (system(x),) * 2, has_aux=True)(trial)
-        moved = _Iterate(0, trial, jnp.sum(residual**2), jnp.linalg.solve(slopes, residual), jnp.ones(()))
+        residual, jacobian = value_and_jacobian(system, trial)
+        moved = _Iterate(0, trial, jnp.sum(residual**2), jnp.linalg.solve(jacobian, residual), jnp.ones(()))
         halved = state._replace(length=state.length / 2)
         chosen = jax.tree.map(lambda a, b: jnp.where(moved.merit < state.merit, a, b), moved, halved)
         return chosen._replace(trials=state.trials + 1)

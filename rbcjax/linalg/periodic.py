@@ -5,8 +5,9 @@ from functools import reduce
 
 import jax.numpy as jnp
 from jax import Array
+from jaxtyping import Complex, Float
 
-from rbcjax.linalg.stein import solve_stein
+from rbcjax.linalg.lyapunov import solve_stein
 
 
 def _powers_applied(squares: list[Array], block: Array) -> Array:
@@ -16,7 +17,12 @@ def _powers_applied(squares: list[Array], block: Array) -> Array:
     return block
 
 
-def fourier_transfer(transition: Array, impact: Array, loading: Array, length: int) -> Array:
+def fourier_transfer(
+    transition: Float[Array, "states states"],
+    impact: Float[Array, "states inputs"],
+    loading: Float[Array, "outputs states"],
+    length: int,
+) -> Complex[Array, "outputs inputs frequencies"]:
     """Z z (I - z T)⁻¹ R at z = exp(-2πi j / length), j = 0..length // 2.
 
     Since z**length = 1, this is exactly the FFT of the responses Z T^k (I - T^length)⁻¹ R,

@@ -2,6 +2,7 @@
 
 import jax.numpy as jnp
 from jax import Array, lax
+from jaxtyping import Float
 
 from rbcjax.linalg.quadratic import UNIT_ROOT_MARGIN
 
@@ -9,7 +10,7 @@ from rbcjax.linalg.quadratic import UNIT_ROOT_MARGIN
 _STEPS = 30
 
 
-def unit_root_projector(transition: Array) -> Array:
+def unit_root_projector(transition: Float[Array, "n n"]) -> Float[Array, "n n"]:
     """The spectral projector on the roots of modulus 1 - UNIT_ROOT_MARGIN or more.
 
     It is the limit of (I + M^(-2^k))⁻¹, M the scaled transition. The pencil (left, right) stands

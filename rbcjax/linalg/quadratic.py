@@ -19,17 +19,19 @@ solution that the iteration never leaves.
 """
 
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jaxtyping import Float, Int
 
 from rbcjax.linalg.lanes import batch_last, constant, invert, lu_inverse, product, size, to_back, to_front
+from rbcjax.linalg.lyapunov import MAX_SQUARINGS, solve_stein, sum_series
 from rbcjax.linalg.scaling import equilibration
-from rbcjax.linalg.stein import MAX_SQUARINGS, solve_stein, sum_series
-from rbcjax.status import Status
+from rbcjax.runtime.arrays import Tree
+from rbcjax.runtime.status import Status
 
 # A root this close to the unit circle is a unit root, and counts as stable, as in Dynare.
 UNIT_ROOT_MARGIN = 1e-6
@@ -136,7 +138,12 @@ class _Refinement(NamedTuple):
     unfinished: Array
 
 
-def _solve_scaled(timing: Timing, lead: Array, now: Array, lag: Array) -> tuple[Array, Array]:
+def _solve_scaled(
+    timing: Timing,
+    lead: Float[Array, "*batch variables forward"],
+    now: Float[Array, "*batch variables variables"],
+    lag: Float[Array, "*batch variables states"],
+) -> tuple[Float[Array, "*batch variables variables"], Int[Array, "*batch"]]:
     """The whole matrices have the batch first, for library products; the small blocks have it last."""
     shape, batch = (len(timing.forward), len(timing.states)), now.shape[:-2]
     of_states, of_forward = (partial(rows, positions=positions, axis=-2) for positions in timing)
@@ -202,7 +209,12 @@ def _solve_scaled(timing: Timing, lead: Array, now: Array, lag: Array) -> tuple[
     return end.k_inverse, status.astype(jnp.int32)
 
 
-def _solve(timing: Timing, lead: Array, now: Array, lag: Array) -> tuple[Array, Array]:
+def _solve(
+    timing: Timing,
+    lead: Float[Array, "variables forward *batch"],
+    now: Float[Array, "variables variables *batch"],
+    lag: Float[Array, "variables states *batch"],
+) -> tuple[Float[Array, "variables variables *batch"], Int[Array, "*batch"]]:
     """K⁻¹ and the status. A failure that units of measurement could explain is scaled again."""
     lead, now, lag = map(to_front, (lead, now, lag))
     order, batch = now.shape[-1], now.shape[:-2]
@@ -232,9 +244,18 @@ def _solve(timing: Timing, lead: Array, now: Array, lag: Array) -> tuple[Array, 
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(0,))
-def stable_rule(
-    timing: Timing, lead: Array, now: Array, lag: Array, shock: Array
-) -> tuple[Array, Array, Array, Array]:
+def stable_policy(
+    timing: Timing,
+    lead: Float[Array, "variables forward"],
+    now: Float[Array, "variables variables"],
+    lag: Float[Array, "variables states"],
+    shock: Float[Array, "variables shocks"],
+) -> tuple[
+    Float[Array, "variables states"],
+    Float[Array, "variables shocks"],
+    Float[Array, "variables variables"],
+    Int[Array, ""],
+]:
     """Solve lead f' + now y + lag s₋₁ + shock e = 0 for y = P s₋₁ + Q e.
 
     Returns P, Q, K⁻¹ and the status. The matrices mean nothing unless the status is OK.
@@ -243,13 +264,13 @@ def stable_rule(
     return -k_inverse @ lag, -k_inverse @ shock, k_inverse, status
 
 
-@stable_rule.defjvp
-def _stable_rule_jvp(timing: Timing, primals: tuple[Array, ...], tangents: tuple[Array, ...]) -> Any:
+@stable_policy.defjvp
+def _stable_policy_jvp(timing: Timing, primals: tuple[Array, ...], tangents: tuple[Array, ...]) -> Tree:
     """Differentiate K P + C = 0: one Stein equation for dX, and the rest follows."""
     lead = primals[0]
     d_lead, d_now, d_lag, d_shock = tangents
     # Calling the rule itself, not its kernel, is what lets derivatives nest.
-    on_states, on_shocks, k_inverse, status = stable_rule(timing, *primals)
+    on_states, on_shocks, k_inverse, status = stable_policy(timing, *primals)
     transition, expected = rows(on_states, timing.states), rows(on_states, timing.forward)
     feedback = -k_inverse @ lead
 

@@ -7,16 +7,16 @@ so the block of C for u may be singular, as it is when two decisions cost the sa
 A filter's covariance solves the same equation, with T and C those of the dual problem.
 """
 
-from typing import Any
-
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jaxtyping import Bool, Float
 
 from rbcjax.linalg.lanes import batch_last, constant, invert, product, size
+from rbcjax.linalg.lyapunov import MAX_SQUARINGS, OVERFLOW, solve_stein, sum_series
 from rbcjax.linalg.quadratic import ACCEPTED_RESIDUAL, TARGET_RESIDUAL
-from rbcjax.linalg.stein import MAX_SQUARINGS, OVERFLOW, solve_stein, sum_series
+from rbcjax.runtime.arrays import Tree
 
 MAX_NEWTON_STEPS = 5
 # The update that a closed loop of this size leaves out is of the order of its square.
@@ -86,7 +86,11 @@ def _solve(motion: Array, cost: Array, trial: Array) -> tuple[Array, Array]:
 
 
 @jax.custom_jvp
-def solve_riccati(motion: Array, cost: Array, trial: Array) -> tuple[Array, Array]:
+def solve_riccati(
+    motion: Float[Array, "states arguments"],
+    cost: Float[Array, "arguments arguments"],
+    trial: Float[Array, "states states"],
+) -> tuple[Float[Array, "states states"], Bool[Array, ""]]:
     """The P whose rule makes x stable, and whether it was found. Differentiable to any order.
 
     `motion` is T and `cost` is C. `trial` is positive definite and of about the size of P.
@@ -95,7 +99,7 @@ def solve_riccati(motion: Array, cost: Array, trial: Array) -> tuple[Array, Arra
 
 
 @solve_riccati.defjvp
-def _solve_riccati_jvp(primals: tuple[Array, ...], tangents: tuple[Array, ...]) -> Any:
+def _solve_riccati_jvp(primals: tuple[Array, ...], tangents: tuple[Array, ...]) -> Tree:
     """By the envelope theorem the rule may be held fixed, which leaves one Stein equation."""
     (motion, cost, _), (d_motion, d_cost, _) = primals, tangents
     value, is_solved = solve_riccati(*primals)

@@ -2,15 +2,17 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from rbcjax.runtime.arrays import AnyArray, Tree
+
 # The second argument is any tree of arrays.
-System = Callable[[Array, Any], Array]
+System = Callable[[Array, Tree], Array]
 
 MAX_STEPS = 200
 # Singular values under this share of the largest are zero: a unit root leaves a level free.
@@ -19,7 +21,7 @@ _SOLVED = 1e-10
 # Every step tries Newton's direction at these lengths, and Levenberg-Marquardt's at these dampings.
 _LENGTHS = 0.5 ** np.arange(14)
 _DAMPINGS = 10.0 ** np.arange(-10, 4)
-# Attempts in turn: whether equations are scaled to unit slope, the largest move as a share of each
+# Attempts in turn: whether equations are scaled to unit derivative, the largest move as a share of each
 # variable's size, and what replaces a guess of zero. A search that overshoots can settle where the
 # residuals merely fade, and a guess of zero, Dynare's default, is often outside the domain.
 _ATTEMPTS = np.array(
@@ -41,10 +43,10 @@ class _Iterate(NamedTuple):
     improving: Array
 
 
-def _scaled(matrix: Array, point: Array, by_rows: Any = True) -> tuple[Array, Array, Array]:
+def _scaled(matrix: Array, point: Array, by_rows: Array | bool = True) -> tuple[Array, Array, Array]:
     """The Jacobian in relative changes, with rows of unit length; and the two scales."""
     column_scale = lax.stop_gradient(jnp.maximum(jnp.abs(point), 0.1))
-    # An infinite slope (a square root at zero) gives no direction; the others still do.
+    # An infinite derivative (a square root at zero) gives no direction; the others still do.
     matrix = jnp.where(jnp.isfinite(matrix), matrix, 0) * column_scale[None]
     row_size = jnp.linalg.norm(lax.stop_gradient(matrix), axis=1)
     row_scale = 1 / jnp.where((row_size > 1e-12) & by_rows, row_size, 1)
@@ -52,7 +54,7 @@ def _scaled(matrix: Array, point: Array, by_rows: Any = True) -> tuple[Array, Ar
 
 
 def _descend(
-    system: System, jacobian: System, start: Array, params: Any, by_rows: Array, reach: Array
+    system: System, jacobian: System, start: Array, params: Tree, by_rows: Array, reach: Array
 ) -> Array:
     def advance(state: _Iterate) -> _Iterate:
         matrix, row_scale, column_scale = _scaled(jacobian(state.point, params), state.point, by_rows)
@@ -77,17 +79,17 @@ def _descend(
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(0, 1))
-def _find_root(system: System, jacobian: System, guess: Array, params: Any) -> Array:
+def _find_root(system: System, jacobian: System, guess: Array, params: Tree) -> Array:
     def attempt(state: tuple[int, Array, Array]) -> tuple[int, Array, Array]:
         count, best, least = state
         by_rows, reach, for_zero = jnp.asarray(_ATTEMPTS)[count]
         end = _descend(system, jacobian, jnp.where(guess == 0, for_zero, guess), params, by_rows > 0, reach)
-        slopes = jnp.abs(jacobian(end, params))
+        derivatives = jnp.abs(jacobian(end, params))
         miss = jnp.max(
-            jnp.abs(system(end, params)) / (1 + 1e-3 * jnp.nan_to_num(slopes, posinf=0) @ jnp.abs(end))
+            jnp.abs(system(end, params)) / (1 + 1e-3 * jnp.nan_to_num(derivatives, posinf=0) @ jnp.abs(end))
         )
         # A root with no derivative, such as zero capital, is kept only if there is no other.
-        miss = jnp.where(jnp.isfinite(slopes.sum()), miss, miss + 2 * _SOLVED)
+        miss = jnp.where(jnp.isfinite(derivatives.sum()), miss, miss + 2 * _SOLVED)
         is_better = miss < 0.99 * least
         return count + 1, jnp.where(is_better, end, best), jnp.where(is_better, miss, least)
 
@@ -96,7 +98,7 @@ def _find_root(system: System, jacobian: System, guess: Array, params: Any) -> A
 
 
 @_find_root.defjvp
-def _find_root_jvp(system: System, jacobian: System, primals: Any, tangents: Any) -> tuple[Array, Array]:
+def _find_root_jvp(system: System, jacobian: System, primals: Tree, tangents: Tree) -> tuple[Array, Array]:
     guess, params = primals
     root = _find_root(system, jacobian, guess, params)
     matrix, row_scale, column_scale = _scaled(jacobian(root, params), root)
@@ -104,7 +106,7 @@ def _find_root_jvp(system: System, jacobian: System, primals: Any, tangents: Any
     return root, -column_scale * (jnp.linalg.pinv(matrix, rtol=RANK_TOLERANCE) @ (shift * row_scale))
 
 
-def find_root(system: System, guess: Any, params: Any, jacobian: System | None = None) -> Array:
+def find_root(system: System, guess: AnyArray, params: Tree, jacobian: System | None = None) -> Array:
     """A point where `system(point, params)` is zero, or the nearest reached: check the residual."""
     # Jitted, so that the several uses of each are traced once.
     return _find_root(jax.jit(system), jax.jit(jacobian or jax.jacfwd(system)), jnp.asarray(guess), params)

@@ -1,9 +1,8 @@
 """Scales equations and variables, so that tolerances mean the same in any units."""
 
-from typing import Any
-
 import jax.numpy as jnp
 from jax import Array, lax
+from jaxtyping import Float
 
 _SWEEPS = 60
 
@@ -13,7 +12,9 @@ def _reciprocal_sum(sizes: Array, axis: int) -> Array:
     return 1 / jnp.where(total > 0, total, 1)
 
 
-def equilibration(sizes: Array, thorough: Any) -> tuple[Array, Array]:
+def equilibration(
+    sizes: Float[Array, "*batch n n"], thorough: Array | bool
+) -> tuple[Float[Array, "*batch n 1"], Float[Array, "*batch 1 n"]]:
     """Factors for the rows, then the columns, that make each sum to one. Batch axes come first.
 
     If one variable has extreme units, its entries swamp the others in their rows. A `thorough`

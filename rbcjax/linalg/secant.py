@@ -6,9 +6,12 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jaxtyping import Float
 
 
-def secant_hessian(function: Callable[[Array], Array], point: Array, steps: Array) -> Array:
+def secant_hessian(
+    function: Callable[[Array], Array], point: Float[Array, " n"], steps: Float[Array, " n"]
+) -> Float[Array, "n n"]:
     """The second derivatives of a quadratic that stands in for `function` around `point`.
 
     It is exact at `point` and one step either way along each axis. Each cross term minimises the

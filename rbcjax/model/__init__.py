@@ -1,1 +1,1 @@
-"""Economic models: their equations, steady state, linearisation and solution."""
+"""What a model is: its definition, its equations and its steady state."""

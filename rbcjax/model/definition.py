@@ -8,15 +8,25 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from rbcjax.errors import ModelError, counted, listing, require_known, suggestion
 from rbcjax.linalg.quadratic import Timing
-from rbcjax.model.equations import Deviation, Equations, Values
-from rbcjax.model.steady import search_steady_state
+from rbcjax.model.equations import Equations, ShockSize, Values
+from rbcjax.model.steady_state import search_steady_state
 from rbcjax.parameters.space import ParameterSpace, as_number
+from rbcjax.runtime.arrays import Scalar
+from rbcjax.runtime.errors import ModelError, counted, listing, require_known, suggestion
 
 
 class Names:
-    """Values by attribute or by key: `now.output`, `now["output"]`. Remembers which were read."""
+    """What a model's functions receive: values by attribute or by key, as `now.output` or `now["output"]`.
+
+    Args:
+        values: By name.
+        kind: What an error calls them, such as 'variable'.
+
+    Example:
+        >>> def gross_return(now: rbc.Names, lead: rbc.Names, p: rbc.Names):
+        ...     return p.alpha * lead.output / now.capital + 1 - p.delta
+    """
 
     def __init__(self, values: Mapping[str, Any], kind: str) -> None:
         self.__values, self.__kind = values, kind
@@ -36,9 +46,9 @@ class Names:
         raise TypeError(f"Read each {self.__kind} by name, as in now.output or now['output'].")
 
 
-EquationFunction = Callable[[Names, Names, Names, Names, Names], Mapping[str, Any] | Sequence[Any]]
-ValueFunction = Callable[[Names], Mapping[str, Any]]
-Size = str | float | Callable[[Names], Any]
+EquationFunction = Callable[[Names, Names, Names, Names, Names], Mapping[str, Scalar] | Sequence[Scalar]]
+ValueFunction = Callable[[Names], Mapping[str, Scalar]]
+Size = str | float | Callable[[Names], Scalar]
 
 
 def require_distinct(names: Iterable[str]) -> None:
@@ -51,7 +61,7 @@ def require_distinct(names: Iterable[str]) -> None:
         seen.add(name)
 
 
-def scalars(given: Mapping[str, Any], what: str) -> Values:
+def scalars(given: Mapping[str, Scalar], what: str) -> Values:
     if not isinstance(given, Mapping):
         raise ModelError(f"{what} returned {given!r}.", "Return a dict from names to numbers.")
     numbers = {name: jnp.asarray(value) for name, value in given.items()}
@@ -75,7 +85,7 @@ def variable_names(vector: Array, variables: Sequence[str], logs: frozenset[str]
     return Names({name: jnp.exp(x) if name in logs else x for name, x in pairs}, "variable")
 
 
-def deviation(size: Size, parameters: ParameterSpace) -> Deviation:
+def shock_size(size: Size, parameters: ParameterSpace) -> ShockSize:
     if callable(size):
         return lambda values: size(parameter_names(values, parameters))
     return size if isinstance(size, str) else as_number(size, "A standard deviation or correlation")
@@ -104,7 +114,7 @@ def dry_run(run: Callable[[Values], None], parameters: ParameterSpace) -> None:
 @dataclass(frozen=True)
 class Definition:
     variables: tuple[str, ...]
-    shocks: Mapping[str, Deviation]
+    shocks: Mapping[str, ShockSize]
     parameters: ParameterSpace
     logs: frozenset[str]
     equations: EquationFunction
@@ -112,7 +122,7 @@ class Definition:
     closed_form: ValueFunction | None
     guess: ValueFunction | Mapping[str, float]
 
-    def _point(self, levels: Mapping[str, Any], what: str, default: float | None) -> Array:
+    def _point(self, levels: Mapping[str, Scalar], what: str, default: float | None) -> Array:
         given = scalars(levels, what)
         require_known(given, self.variables, "variable")
         missing = [name for name in self.variables if name not in given]

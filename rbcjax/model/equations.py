@@ -6,13 +6,14 @@ from dataclasses import dataclass, field
 from jax import Array
 
 from rbcjax.linalg.quadratic import Timing
+from rbcjax.runtime.arrays import Scalar
 
 # Parameters by name, then with the derived ones added.
 Values = dict[str, Array]
 # (lagged, current, expected next, shocks, steady state, values); variables in their own units.
 Residuals = Callable[[Array, Array, Array, Array, Array, Values], Array]
-# The deviation of a shock or an error: a parameter's name, a number, or a function of the values.
-Deviation = str | float | Callable[[Values], Array]
+# The standard deviation of a shock or an error: a parameter's name, a number, or a function.
+ShockSize = str | float | Callable[[Values], Scalar]
 
 STEADY_TOLERANCE = 1e-8
 
@@ -27,11 +28,11 @@ class Equations:
     # The parameters give a candidate steady state and the completed values; it is checked later.
     steady_state: Callable[[Values], tuple[Array, Values]]
     is_closed_form: bool
-    shocks: Mapping[str, Deviation]
-    correlations: Mapping[tuple[str, str], Deviation] = field(default_factory=dict)
-    measurement_errors: Mapping[str, Deviation] = field(default_factory=dict)
+    shocks: Mapping[str, ShockSize]
+    correlations: Mapping[tuple[str, str], ShockSize] = field(default_factory=dict)
+    measurement_errors: Mapping[str, ShockSize] = field(default_factory=dict)
     # Calibration targets by label: residuals of (steady state, values).
-    targets: Mapping[str, Callable[[Array, Values], Array]] = field(default_factory=dict)
+    targets: Mapping[str, Callable[[Array, Values], Scalar]] = field(default_factory=dict)
     logs: frozenset[str] = frozenset()
     # Parameters that are computed from the others.
     derived: tuple[str, ...] = ()
@@ -41,7 +42,7 @@ class Equations:
     hidden: frozenset[str] = frozenset()
     # At (steady state, values): the residuals, and their derivatives by the leads, variables, lags
     # and shocks. Without it, `residuals` is differentiated automatically.
-    slopes: Callable[[Array, Values], tuple[Array, Array]] | None = None
+    jacobian: Callable[[Array, Values], tuple[Array, Array]] | None = None
     # `residuals` with every variable in its level, which lets one in logs turn negative.
     in_levels: Residuals | None = None
     steady_tolerance: float = STEADY_TOLERANCE

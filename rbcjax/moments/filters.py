@@ -10,9 +10,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from rbcjax.bands import parse_band
-from rbcjax.data.filters import standard_smoothing
-from rbcjax.errors import RbcjaxError
+from rbcjax.data.transforms.filters import standard_smoothing
+from rbcjax.runtime.errors import RbcjaxError
+from rbcjax.statespace.bands import parse_band
 
 MOST_SMOOTHING, MOST_LEADS = 1e8, 200
 _GRID = 2**16

@@ -1,10 +1,9 @@
 """The covariance of a sample mean under serial correlation: Bartlett's kernel, Andrews' bandwidth."""
 
-from typing import Any
-
 import jax
 import jax.numpy as jnp
 from jax import Array
+from jaxtyping import Float
 
 # Nearer to one, the bandwidth would follow the sampling error of the autocorrelation.
 _MOST_PERSISTENT = 0.97
@@ -21,7 +20,9 @@ def andrews_bandwidth(centred: Array) -> Array:
 
 
 @jax.jit
-def mean_covariance(rows: Array, bandwidth: Any, fitted: Any) -> tuple[Array, Array]:
+def mean_covariance(
+    rows: Float[Array, "periods moments"], bandwidth: float | None, fitted: int
+) -> tuple[Float[Array, "moments moments"], Float[Array, ""]]:
     """S / T with S = T / (T - fitted) Σ_j max(1 - |j| / B, 0) Γ_j, and B. By default B is Andrews'."""
     count, centred = len(rows), rows - rows.mean(axis=0, keepdims=True)
     width = andrews_bandwidth(centred) if bandwidth is None else jnp.asarray(bandwidth, float)

@@ -2,20 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 from jax import Array, lax
+from numpy.typing import ArrayLike
 
-from rbcjax.bands import QUARTERLY
-from rbcjax.compilation import outermost_jit
-from rbcjax.errors import DataError, RbcjaxError, SolutionError, listing, require_count, require_known
 from rbcjax.moments.filters import Filter
 from rbcjax.moments.population import (
     filtered_autocovariances,
@@ -25,9 +23,13 @@ from rbcjax.moments.population import (
 )
 from rbcjax.moments.statistics import Statistic
 from rbcjax.parameters.space import Params
+from rbcjax.runtime.arrays import AnyArray
+from rbcjax.runtime.compilation import outermost_jit
+from rbcjax.runtime.errors import DataError, RbcjaxError, SolutionError, listing, require_count, require_known
+from rbcjax.runtime.status import Status
+from rbcjax.statespace.bands import QUARTERLY
 from rbcjax.statespace.specification import Specification
 from rbcjax.statespace.system import StateSpace
-from rbcjax.status import Status
 
 # Numbers in the samples that are held at once.
 _AT_ONCE = 2**22
@@ -77,9 +79,15 @@ class Moments:
     and demeaned, and its sums are divided by its length.
 
     Args:
+        moments: One name, or several.
         filter: 'none', 'growth', 'hp', 'hp:100', 'band' or 'band:6:32' (Baxter and King's).
             A moment that ends as in 'autocorr(output, 1)@growth' has a filter of its own.
         per_year: Periods a year, which set the filters' defaults.
+
+    Example:
+        >>> moments = rbc.Moments(["ratio(consumption, output)"], filter="hp")
+        >>> bool(moments.of_model(rbc.load_model("hansen")).iloc[0] < 1)
+        True
     """
 
     statistics: tuple[Statistic, ...]
@@ -89,7 +97,9 @@ class Moments:
     variables: tuple[str, ...] = field(compare=False)
     _groups: list[_Group] = field(compare=False)
 
-    def __init__(self, moments: str | Iterable[Any], filter: str = "none", per_year: int = QUARTERLY) -> None:
+    def __init__(
+        self, moments: str | Iterable[str | Statistic], filter: str = "none", per_year: int = QUARTERLY
+    ) -> None:
         require_count(per_year, "`per_year`")
         given = [moments] if isinstance(moments, str) else moments
         statistics = tuple(m if isinstance(m, Statistic) else Statistic.parse(m) for m in given)
@@ -147,7 +157,7 @@ class Moments:
                     for s in responses.values()
                 ]
             )
-            values = system.responses(index[:, 0].max().item() + 1)[tuple(index.T)]
+            values = system.impulse_responses(index[:, 0].max().item() + 1)[tuple(index.T)]
             parts = [*parts, jnp.broadcast_to(values, (*(parts or [values])[0].shape[:-1], len(values)))]
             positions.append(np.array(list(responses)))
         return jnp.concatenate(parts, axis=-1)[..., np.argsort(np.concatenate(positions))]
@@ -172,7 +182,7 @@ class Moments:
             )
         return parts
 
-    def of_sample(self, sample: Any) -> Array:
+    def of_sample(self, sample: AnyArray) -> Array:
         """Of an array with a column for each of `variables`. Works under `jit`, `grad` and `vmap`."""
         if np.ndim(sample) != 2 or np.shape(sample)[1] != len(self.variables):
             raise DataError(
@@ -194,7 +204,7 @@ class Moments:
             parts.append(jnp.pad(rows * len(sample) / count, [group.filter.lost, (0, 0)]))
         return self._gathered(parts)
 
-    def _sample_in(self, data: Any) -> np.ndarray:
+    def _sample_in(self, data: pd.DataFrame | Mapping[str, ArrayLike]) -> np.ndarray:
         frame = pd.DataFrame(data)
         require_known(self.variables, frame.columns, "series", DataError)
         try:
@@ -209,7 +219,7 @@ class Moments:
                 raise DataError(f"{name} has no finite value at {places}.", "Give a sample with no gaps.")
         return frame.to_numpy()
 
-    def of_data(self, data: Any) -> pd.Series:
+    def of_data(self, data: pd.DataFrame | Mapping[str, ArrayLike]) -> pd.Series:
         """Of named series, over the span in which all of them exist."""
         return pd.Series(np.asarray(_of_sample(self, self._sample_in(data))), self.names, name="data")
 

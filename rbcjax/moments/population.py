@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 from functools import lru_cache
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -10,9 +9,10 @@ import numpy as np
 from jax import Array, lax
 
 from rbcjax.moments.filters import Filter
+from rbcjax.runtime.arrays import AnyArray
+from rbcjax.runtime.status import Status
 from rbcjax.statespace.specification import Specification, compiled_system
 from rbcjax.statespace.system import StateSpace
-from rbcjax.status import Status
 
 # Autocovariances are taken 2**_DOUBLINGS at a time.
 _DOUBLINGS = 4
@@ -76,7 +76,7 @@ def filtered_autocovariances(
     for _ in range(_DOUBLINGS):
         short, power = jnp.concatenate([short, jnp.einsum("ab,mbj->maj", power, short)]), power @ power
 
-    def add(state: tuple[Array, Array], weight: Any) -> tuple[tuple[Array, Array], None]:
+    def add(state: tuple[Array, Array], weight: AnyArray) -> tuple[tuple[Array, Array], None]:
         loading, total = state
         covariances = jnp.einsum("ia,maj->mij", loading, short)
         return (loading @ power, total + jnp.tensordot(weight, covariances, (0, 0))), None

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from typing import NamedTuple
 
-from rbcjax.errors import RbcjaxError
+from rbcjax.runtime.errors import RbcjaxError
 
 MOST_LAGS = 1000
 # For each kind, the number of names, and the least and the most whole numbers after them.

@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from rbcjax.errors import DataError, RbcjaxError
 from rbcjax.moments.statistics import Statistic
-from rbcjax.storage import read_at_most
+from rbcjax.runtime.errors import DataError, RbcjaxError
+from rbcjax.runtime.storage import read_at_most
 
 MOST_BYTES = 2**20
 _REMEDY = "Write a line for each moment, as in: response(output, eta, 0), 0.008, 0.001"

@@ -4,36 +4,42 @@ from __future__ import annotations
 
 import copy
 import math
-from typing import Any, NamedTuple, Self
+from collections.abc import Sequence
+from typing import NamedTuple, Self, TypeAlias
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from numpy.typing import ArrayLike
 
-from rbcjax.errors import DataError, RbcjaxError, counted, listing, require_known
-from rbcjax.objectives.objective import Evaluation, Objective, concluded
+from rbcjax.objectives.base import Evaluation, Objective, concluded
+from rbcjax.objectives.observations import Data
+from rbcjax.runtime.arrays import AnyArray, Tree
+from rbcjax.runtime.errors import DataError, RbcjaxError, counted, listing, require_known
 from rbcjax.statespace.specification import Specification
 
+# One of the names below, or a matrix.
+Weighting: TypeAlias = str | ArrayLike
 WEIGHTINGS = ("identity", "diagonal", "two-step", "iterated")
 # Of a correlation matrix: an eigenvalue under this is rounding error.
 SINGULAR_EIGENVALUE = 1e-11
 
 
 class Weighted(NamedTuple):
-    data: Any
+    data: Tree
     # L with W = L'L.
     whitener: np.ndarray
 
 
 def quadratic_form(
-    model: Specification, vector: Array, gaps: Array, whitener: Any, status: Any
+    model: Specification, vector: Array, gaps: Array, whitener: AnyArray, status: Array
 ) -> Evaluation:
     """-g'Wg / 2, whose terms are L g. No scale can be concentrated out of it."""
     terms, unknown = whitener @ gaps, jnp.full((), jnp.nan)
     return concluded(model, vector, Evaluation(-terms @ terms / 2, status, terms, unknown, unknown))
 
 
-def dependent(covariance: np.ndarray, names: Any, least: float = SINGULAR_EIGENVALUE) -> list[str]:
+def dependent(covariance: np.ndarray, names: Sequence[str], least: float = SINGULAR_EIGENVALUE) -> list[str]:
     """The moments that do not vary, or else those of a combination that does not."""
     sizes = np.sqrt(np.maximum(np.diag(covariance), 0))
     if not np.all(np.isfinite(sizes) & (sizes > 0)):
@@ -43,7 +49,7 @@ def dependent(covariance: np.ndarray, names: Any, least: float = SINGULAR_EIGENV
     return [name for name, share in zip(names, shares, strict=True) if share > 1e-3]
 
 
-def inverse_root(covariance: np.ndarray, names: Any, remedy: str) -> np.ndarray:
+def inverse_root(covariance: np.ndarray, names: Sequence[str], remedy: str) -> np.ndarray:
     if faulty := dependent(covariance, names):
         fault = "does not vary" if len(faulty) == 1 else "do not vary, or are tied together"
         raise DataError(f"The moments' covariance is singular: {listing(faulty)} {fault}.", remedy)
@@ -57,10 +63,10 @@ class MomentObjective(Objective):
     is_likelihood = False
     names: tuple[str, ...]
     arrays: Weighted
-    # Whether the weights wait for an estimate, at which `reweighted` then sets them.
     is_provisional = False
+    small_sample = True
 
-    def _set_options(self, weighting: Any, bandwidth: float | None) -> None:
+    def _set_options(self, weighting: Weighting, bandwidth: float | None) -> None:
         self.weighting = weighting if isinstance(weighting, str) else "given"
         if isinstance(weighting, str):
             require_known([weighting], WEIGHTINGS, "weighting", RbcjaxError)
@@ -97,21 +103,21 @@ class MomentObjective(Objective):
         raise NotImplementedError
 
     def simulated_model(self, asked: Specification | None) -> Specification | None:
-        """The model that `simulated` draws from, when a test is of the `asked` one."""
+        """The model that `simulated_data` draws from, when a test is of the `asked` one."""
         return None
 
-    def simulated(
+    def simulated_data(
         self,
         params: dict[str, float],
         model: Specification | None,
         seed: int,
         stream: int,
         numbers: np.ndarray,
-    ) -> list[Any]:
+    ) -> list[Data]:
         """Samples like the data. Each depends on the seed, the stream and its number alone."""
         raise NotImplementedError
 
-    def for_data(self, sample: Any) -> Self:
+    def for_data(self, sample: Data) -> Self:
         """The same objective on another sample, with the weights of its first step."""
         raise NotImplementedError
 
@@ -135,7 +141,7 @@ class MomentObjective(Objective):
         return f"{self.value_name}, {counted(len(self.names), 'moment')}, {self.weighting} weights"
 
 
-def checked_matrix(given: Any, names: tuple[str, ...], what: str) -> np.ndarray:
+def checked_matrix(given: ArrayLike, names: tuple[str, ...], what: str) -> np.ndarray:
     try:
         matrix = np.array(given, float)
     except (TypeError, ValueError):

@@ -3,9 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from rbcjax.data.dates import frequency_name, periods_per_year
+from rbcjax.data.dates.calendar import frequency_name, periods_per_year
 from rbcjax.data.oddities import has_trend, level_remark, outlier_remark, persistence
-from rbcjax.errors import SolutionError
+from rbcjax.runtime.errors import SolutionError
+from rbcjax.runtime.notes import Note
 from rbcjax.statespace.specification import Specification
 
 # A poor calibration is off by a factor of 2 or 3, and percent against fractions by 100.
@@ -16,7 +17,7 @@ _HORIZON = 200
 def _model_sizes(
     model: Specification, vector: np.ndarray, names: list[str]
 ) -> dict[str, tuple[float, float]]:
-    """The deviation of each variable's change, and its persistence: a unit root leaves both finite."""
+    """The standard deviation of each variable's change, and its persistence. Unit roots do no harm."""
     try:
         system = model.solved(vector)
     except SolutionError:
@@ -38,7 +39,7 @@ def _model_sizes(
     }
 
 
-def _units_remark(name: str, series: pd.Series, size: float, method: str) -> str | None:
+def _units_remark(name: str, series: pd.Series, size: float, method: str) -> Note | None:
     ratio = series.diff().std() / size
     if not (ratio > _OTHER_UNITS or ratio < 1 / _OTHER_UNITS):
         return None
@@ -46,25 +47,27 @@ def _units_remark(name: str, series: pd.Series, size: float, method: str) -> str
     if ratio > 1 and series.min() > 0 and method == "moments":
         remedy += "; if they are an untransformed level, take their log()"
     factor = f"{max(ratio, 1 / ratio):,.0f} times {'more' if ratio > 1 else 'less'}"
-    return (
-        f"{name} moves {factor} in the data than in the model as calibrated, so their units seem to differ. "
-        f"{remedy} in --observe."
+    return Note(
+        "units-differ",
+        f"{name} moves {factor} in the data than in the model as calibrated, so their units seem to differ.",
+        f"{remedy} in --observe.",
     )
 
 
-def _frequency_remark(model: Specification, index: pd.Index) -> str | None:
+def _frequency_remark(model: Specification, index: pd.Index) -> Note | None:
     own, found = getattr(model, "per_year", None), periods_per_year(index)
     if own in (None, found) or not isinstance(index, pd.PeriodIndex):
         return None
     unit = {1: "years", 4: "quarters", 12: "months"}.get(own or 0) if found > (own or 0) else None
     remedy = f"average them with --average-to {unit}" if unit else "use data or parameters that match"
-    return (
-        f"The data are {frequency_name(found)}, and each counts as one period of {model.name}. "
-        f"If its parameters are {frequency_name(own or 0)}, {remedy}."
+    return Note(
+        "frequency-differs",
+        f"The data are {frequency_name(found)}, and each counts as one period of {model.name}.",
+        f"If its parameters are {frequency_name(own or 0)}, {remedy}.",
     )
 
 
-def data_remarks(model: Specification, data: pd.DataFrame, vector: np.ndarray, method: str) -> list[str]:
+def data_remarks(model: Specification, data: pd.DataFrame, vector: np.ndarray, method: str) -> list[Note]:
     """Moments filter their series, so that a level is in order for that method."""
     sizes = {}
     if not model.is_reduced_form:

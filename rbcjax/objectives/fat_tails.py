@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rbcjax.bands import fourier_frequencies
+from rbcjax.statespace.bands import fourier_frequencies
 from rbcjax.statespace.system import StateSpace
 
 # No distribution has a lower excess kurtosis.
@@ -57,7 +57,7 @@ def shock_tails(system: StateSpace, series: np.ndarray, is_used: np.ndarray) -> 
     kurtosis = lsq_linear(np.vstack([thinning, ridge]), np.r_[seen, 0 * seen], (_THINNEST, np.inf)).x
 
     impulses, middle = np.zeros((length, n, len(is_live))), length // 2
-    impulses[middle:, :, :-n] = np.asarray(system.responses(length - middle))
+    impulses[middle:, :, :-n] = np.asarray(system.impulse_responses(length - middle))
     impulses[middle, :, -n:] = errors
     scaled = np.sqrt(length) * np.moveaxis(impulses, -1, 0)[is_live]
     return ShockTails(kurtosis, scaled, np.asarray(system.mean))

@@ -4,18 +4,19 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from rbcjax.bands import BandLike
+from rbcjax.objectives.base import Evaluation, concluded
 from rbcjax.objectives.frequency_domain import FrequencyDomain
-from rbcjax.objectives.objective import Evaluation, concluded
+from rbcjax.objectives.observations import Data
+from rbcjax.runtime.status import Status
+from rbcjax.statespace.bands import BandLike
 from rbcjax.statespace.fourier import band_density, densities_by_frequency, joint_and_own_densities
 from rbcjax.statespace.specification import Specification, first_failure
-from rbcjax.status import Status
 
 
 class BandSample(NamedTuple):
@@ -55,14 +56,23 @@ class _TermsKernel:
 class Fourier(FrequencyDomain):
     """The exact log density of the data's cosine and sine coefficients at the frequencies in use.
 
+        L = log N(Q y; Q mean, Q Γ Q'),    Q's rows those orthonormal waves, Γ the sample's covariance
+
     Unlike `Whittle`, it allows for the coefficients' correlation, so persistent series leak no power
     into other frequencies. It costs O(N). With every frequency and zero kept, it equals `Kalman`.
 
     Args:
+        model: What is fitted.
         data: Series named after the model's variables, as `load_data` returns them.
         observables: Which of them to use.
         band: Use only these frequencies: 'low', 'business-cycle', 'high', or periods (6, 32).
         zero_frequency: Keep ω = 0, which compares the data's means with the model's.
+
+    Example:
+        >>> data = rbc.load_data(observe={"dy": "demean(dlog(realgdp))"})
+        >>> model = rbc.load_model("rbc")
+        >>> bool(abs(rbc.Fourier(model, data, zero_frequency=True)() - rbc.Kalman(model, data)()) < 1e-8)
+        True
     """
 
     method = "fourier"
@@ -72,7 +82,7 @@ class Fourier(FrequencyDomain):
     def __init__(
         self,
         model: Specification,
-        data: Any,
+        data: Data,
         *,
         observables: str | Iterable[str] | None = None,
         band: BandLike | None = None,

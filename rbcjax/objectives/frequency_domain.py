@@ -3,17 +3,21 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Iterable
-from typing import Any, Self
+from collections.abc import Callable, Iterable
+from typing import Self, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from rbcjax.bands import BandLike, fourier_multiplicity, parse_band
-from rbcjax.errors import DataError, listing
 from rbcjax.objectives.fat_tails import ShockTails, shock_tails
 from rbcjax.objectives.likelihood import Likelihood
-from rbcjax.objectives.observations import require_enough_shocks, without_gaps
+from rbcjax.objectives.observations import Data, require_enough_shocks, without_gaps
+from rbcjax.runtime.errors import DataError, listing
+from rbcjax.statespace.bands import BandLike, fourier_multiplicity, parse_band
 from rbcjax.statespace.specification import Specification
+
+# A weight for each frequency, or a function of the frequencies that gives them.
+FrequencyWeights: TypeAlias = ArrayLike | Callable[[np.ndarray], ArrayLike] | None
 
 
 class FrequencyDomain(Likelihood):
@@ -22,10 +26,10 @@ class FrequencyDomain(Likelihood):
     def __init__(
         self,
         model: Specification,
-        data: Any,
+        data: Data,
         observables: str | Iterable[str] | None,
         band: BandLike | None,
-        weights: Any,
+        weights: FrequencyWeights,
         zero_frequency: bool,
     ) -> None:
         super().__init__(model, data, observables)
@@ -36,7 +40,7 @@ class FrequencyDomain(Likelihood):
         self.weights = self._checked_weights(weights)
         self.arrays = self.for_sample(self.data.to_numpy())
 
-    def _checked_weights(self, given: Any) -> np.ndarray:
+    def _checked_weights(self, given: FrequencyWeights) -> np.ndarray:
         count = len(self.frequencies)
         given = given(self.frequencies) if callable(given) else given
         weights = np.ones(count) if given is None else np.array(given, float)
@@ -78,8 +82,8 @@ class FrequencyDomain(Likelihood):
     def on_frequencies(self, is_kept: np.ndarray) -> Self:
         return self.with_weights(self.weights * is_kept)
 
-    def for_model(self, model: Specification, means: Any = 0.0) -> Self:
-        make: Any = type(self)
+    def for_model(self, model: Specification, means: np.ndarray | float = 0.0) -> Self:
+        make: Callable[..., Self] = type(self)
         options = {"observables": self.observables, "zero_frequency": self.zero_frequency}
         other = make(model, self.data - means, **options).with_weights(self.weights)
         other.band, other._is_weighted = self.band, self._is_weighted

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Self, TypeAlias
 
 import jax
 import jax.numpy as jnp
@@ -13,19 +13,23 @@ import numpy as np
 import pandas as pd
 from jax import Array
 
-from rbcjax.compilation import outermost_jit
-from rbcjax.errors import DataError, ModelError, SolutionError, listing
 from rbcjax.model.definition import Names, parameter_names
 from rbcjax.moments.hac import mean_covariance
-from rbcjax.objectives.conditions import MomentObjective, Weighted, quadratic_form
-from rbcjax.objectives.objective import Evaluation
+from rbcjax.objectives.base import Evaluation
+from rbcjax.objectives.conditions import MomentObjective, Weighted, Weighting, quadratic_form
+from rbcjax.objectives.observations import Data
 from rbcjax.parameters.declarations import Declaration
 from rbcjax.parameters.space import ParameterSpace
+from rbcjax.runtime.arrays import AnyArray, Tree
+from rbcjax.runtime.compilation import outermost_jit
+from rbcjax.runtime.errors import DataError, ModelError, SolutionError, listing
+from rbcjax.runtime.notes import Note
+from rbcjax.runtime.status import Status
 from rbcjax.statespace.specification import Specification
 from rbcjax.statespace.system import StateSpace
-from rbcjax.status import Status
 
-Conditions = Callable[[Names, Any], Any]
+# From the parameters and the data, which are a dict of arrays or one array.
+Conditions: TypeAlias = Callable[[Names, Tree], Mapping[str, AnyArray] | Sequence[AnyArray] | AnyArray]
 
 
 class _ParametersAlone(Specification):
@@ -44,7 +48,7 @@ class _Kernel:
     model: Specification
     conditions: Conditions
 
-    def by_name(self, vector: Array, data: Any) -> dict[str, Array]:
+    def by_name(self, vector: Array, data: Tree) -> dict[str, Array]:
         space = self.model.parameters
         found = self.conditions(
             parameter_names(dict(zip(space, jnp.unstack(vector), strict=True)), space), data
@@ -67,7 +71,7 @@ class _Kernel:
             )
         return columns
 
-    def rows(self, vector: Array, data: Any) -> Array:
+    def rows(self, vector: Array, data: Tree) -> Array:
         return jnp.stack(list(self.by_name(vector, data).values()), axis=1)
 
     def __call__(self, vector: Array, arrays: Weighted) -> Evaluation:
@@ -78,7 +82,7 @@ class _Kernel:
 _rows = outermost_jit(_Kernel.rows)
 
 
-def as_arrays(data: Any) -> Any:
+def as_arrays(data: Data) -> Tree:
     """A dict of arrays from named series, or else one array."""
     try:
         if isinstance(data, Mapping | pd.DataFrame):
@@ -89,7 +93,9 @@ def as_arrays(data: Any) -> Any:
 
 
 class GMM(MomentObjective):
-    """-g'Wg / 2, with g the mean over periods of `conditions(p, data)`.
+    """Hansen's (1982) generalised method of moments, from conditions of your own.
+
+        Q = -g'Wg / 2,    g = the mean over periods of conditions(p, data)
 
     Args:
         conditions: Returns series whose means are zero at the true parameters: a dict by name, or an
@@ -102,6 +108,13 @@ class GMM(MomentObjective):
         small_sample: Multiply the covariance by T / (T - free parameters).
         simulate: `simulate(params, seed)` returns a sample shaped like `data`, from a dict of parameter
             values and a whole number. With it, the bootstrap calibrates tests and confidence intervals.
+        free: The parameters that are estimated; by default all.
+        name: What results call it.
+
+    Example:
+        >>> gmm = rbc.GMM(lambda p, data: data["x"] - p.mean, {"x": [1.0, 2.0, 4.0, 5.0]}, {"mean": 0.0})
+        >>> print(f"{rbc.estimate(gmm).estimates['mean']:.2f}")
+        3.00
     """
 
     method = "gmm"
@@ -111,15 +124,15 @@ class GMM(MomentObjective):
     def __init__(
         self,
         conditions: Conditions,
-        data: Any,
+        data: Data,
         parameters: Mapping[str, Declaration],
         *,
         free: str | Iterable[str] | None = None,
-        weighting: Any = "two-step",
+        weighting: Weighting = "two-step",
         bandwidth: float | None = None,
         small_sample: bool = True,
         name: str = "GMM",
-        simulate: Callable[[dict[str, float], int], Any] | None = None,
+        simulate: Callable[[dict[str, float], int], Data] | None = None,
     ) -> None:
         if not callable(conditions) or not isinstance(parameters, Mapping):
             raise ModelError(
@@ -141,7 +154,7 @@ class GMM(MomentObjective):
         self._simulate = simulate
         self._set_first_weights(arrays)
 
-    def _set_first_weights(self, arrays: Any) -> None:
+    def _set_first_weights(self, arrays: Tree) -> None:
         start, self.arrays = self.model.parameters.defaults, Weighted(arrays, np.eye(len(self.names)))
         rows = self.contributions(start)
         self._periods = len(rows)
@@ -158,7 +171,7 @@ class GMM(MomentObjective):
         self.arrays = Weighted(arrays, self._whitener(np.diag(sizes), efficient=False))
         self.is_provisional = True
 
-    def _condition_names(self, vector: np.ndarray, arrays: Any) -> tuple[str, ...]:
+    def _condition_names(self, vector: np.ndarray, arrays: Tree) -> tuple[str, ...]:
         names: list[str] = []
         try:
             jax.eval_shape(lambda *given: names.extend(self.kernel.by_name(*given)), vector, arrays)
@@ -177,19 +190,19 @@ class GMM(MomentObjective):
     def can_simulate(self) -> bool:
         return self._simulate is not None
 
-    def simulated(
+    def simulated_data(
         self,
         params: dict[str, float],
         model: Specification | None,
         seed: int,
         stream: int,
         numbers: np.ndarray,
-    ) -> list[Any]:
+    ) -> list[Data]:
         assert self._simulate is not None
         seeds = (np.random.default_rng([seed, stream, number]).integers(2**31) for number in numbers)
         return [self._simulate(dict(params), int(own)) for own in seeds]
 
-    def for_data(self, sample: Any) -> Self:
+    def for_data(self, sample: Data) -> Self:
         arrays, own, changed = as_arrays(sample), self.arrays.data, copy.copy(self)
         # A sample may have further series, for the moments that are compared.
         if isinstance(arrays, dict) and isinstance(own, dict):
@@ -213,7 +226,7 @@ class GMM(MomentObjective):
     def describe_data(self) -> str:
         return f"{self.n_obs} periods"
 
-    def remarks(self, vector: np.ndarray) -> list[str]:
+    def remarks(self, vector: np.ndarray) -> list[Note]:
         """Only the user's conditions know what the data mean."""
         return []
 

@@ -5,25 +5,24 @@ from __future__ import annotations
 import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 from jax import Array
 
-from rbcjax.errors import DataError, RbcjaxWarning, listing, require_count
+from rbcjax.objectives.base import Evaluation, concluded
 from rbcjax.objectives.fourier import Fourier
 from rbcjax.objectives.likelihood import Likelihood
-from rbcjax.objectives.objective import Evaluation, concluded
-from rbcjax.objectives.observations import require_enough_shocks
+from rbcjax.objectives.observations import Data, require_enough_shocks
 from rbcjax.objectives.smoothing import Smoothed, smoothed
 from rbcjax.parameters.space import Params
+from rbcjax.runtime.errors import DataError, RbcjaxWarning, listing, require_count
+from rbcjax.runtime.status import Status
 from rbcjax.statespace.doubling import exact_densities
 from rbcjax.statespace.fourier import joint_and_own_densities
 from rbcjax.statespace.kalman import kalman_filter
 from rbcjax.statespace.specification import Specification, first_failure
-from rbcjax.status import Status
 
 
 @dataclass(frozen=True)
@@ -66,24 +65,31 @@ class _PartsKernel:
 
 
 class Kalman(Likelihood):
-    """L = Σ_t log p(y_t | y_1..y_{t-1}), from the stationary distribution of the state.
+    """The exact Gaussian log likelihood, as Kalman's (1960) filter gives it from a stationary start.
+
+        L = Σ_t log p(y_t | y_1..y_{t-1})
 
     The data are not demeaned: their means are the model's steady state. NaN is a missing value.
 
     Args:
+        model: What is fitted.
         data: Series named after the model's variables, as `load_data` returns them.
         observables: Which of them to use.
         presample: This many first periods inform the state, but add nothing to the sum.
+
+    Example:
+        >>> data = rbc.load_data(observe={"dy": "demean(dlog(realgdp))"})
+        >>> rbc.Kalman(rbc.load_model("rbc"), data).forecast(horizon=4)["dy"].columns.tolist()
+        ['mean', 'lower', 'upper']
     """
 
     method = "kalman"
     value_name = "exact log likelihood"
-    kernel: _Kernel
 
     def __init__(
         self,
         model: Specification,
-        data: Any,
+        data: Data,
         *,
         observables: str | Iterable[str] | None = None,
         presample: int = 0,
@@ -98,8 +104,8 @@ class Kalman(Likelihood):
             )
         for pattern in np.unique(is_seen, axis=0):
             require_enough_shocks(self.model, self.data.columns[pattern])
-        self.kernel = _Kernel(self.model, self.observables, self.presample, not is_seen.all())
-        self.terms_kernel = replace(self.kernel, by_period=True)
+        kernel = _Kernel(self.model, self.observables, self.presample, not is_seen.all())
+        self.kernel, self.terms_kernel = kernel, replace(kernel, by_period=True)
         self.parts_kernel = _PartsKernel(self.model, self.observables, self.presample)
         self.weights = np.ones(len(self.frequencies))
         for remark in self._far_means(self.model.parameters.defaults):
@@ -112,7 +118,7 @@ class Kalman(Likelihood):
         )
         return ", ".join([self.value_name, *parts])
 
-    def for_model(self, model: Specification, means: Any = 0.0) -> Kalman:
+    def for_model(self, model: Specification, means: np.ndarray | float = 0.0) -> Kalman:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", RbcjaxWarning)
             return Kalman(model, self.data - means, observables=self.observables, presample=self.presample)

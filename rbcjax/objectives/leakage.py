@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rbcjax.bands import fourier_frequencies, fourier_periods, standard_bands
+from rbcjax.runtime.notes import Note
+from rbcjax.statespace.bands import fourier_frequencies, fourier_periods, standard_bands
 from rbcjax.statespace.system import StateSpace
 
 # A bias of so many standard errors makes a 5% test reject a true value 9% of the time.
@@ -25,7 +26,7 @@ class Leakage(NamedTuple):
     expected: np.ndarray
     spectrum: np.ndarray
 
-    def remarks(self, biases: Mapping[str, float]) -> list[str]:
+    def remarks(self, biases: Mapping[str, float]) -> list[Note]:
         """A warning if the leakage matters. `biases` are those of the estimates, in standard errors."""
         sizes = dict(biases) or {"the shocks' common scale": self.scale_bias}
         name = max(sizes, key=lambda name: abs(sizes[name]))
@@ -33,12 +34,13 @@ class Leakage(NamedTuple):
             return []
         band = max(self.by_band, key=lambda band: abs(self.by_band[band] - 1))
         worst = f" ({self.by_band[band]:.2f} times in the {band} band)" * (len(self.by_band) > 1)
-        return [
+        cause = (
             f"Leakage distorts the Whittle likelihood here: the expected periodogram is {self.ratio:.2f} "
             f"times the model's spectrum on average{worst}, which biases the estimate of {name} by about "
-            f"{abs(sizes[name]):.1f} standard errors. Use --method fourier (Fourier in Python), the exact "
-            "likelihood of the same frequencies."
-        ]
+            f"{abs(sizes[name]):.1f} standard errors."
+        )
+        remedy = "Use --method fourier (Fourier in Python), the exact likelihood of the same frequencies."
+        return [Note("leakage", cause, remedy)]
 
 
 def measure_leakage(system: StateSpace, length: int, weights: np.ndarray, per_year: int) -> Leakage:

@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
-from rbcjax.bands import fourier_frequencies, fourier_periods
-from rbcjax.errors import SolutionError, listing
-from rbcjax.objectives.objective import Kernel, Objective
+from rbcjax.objectives.base import Kernel, Objective
+from rbcjax.runtime.arrays import Tree
+from rbcjax.runtime.errors import SolutionError, listing
+from rbcjax.runtime.notes import Note
+from rbcjax.runtime.status import Status
+from rbcjax.statespace.bands import fourier_frequencies, fourier_periods
 from rbcjax.statespace.samples import numbered_samples
 from rbcjax.statespace.specification import Specification
-from rbcjax.status import Status
 
 # Standard errors between the data's mean and the model's that call for a warning.
 _FAR = 4.0
@@ -46,11 +48,11 @@ class Likelihood(Objective, ABC):
         return fourier_periods(self.n_counted)
 
     @abstractmethod
-    def for_model(self, model: Specification, means: Any = 0.0) -> Self:
+    def for_model(self, model: Specification, means: np.ndarray | float = 0.0) -> Self:
         """The same data, less `means`, and the same options under another model."""
 
     @abstractmethod
-    def for_sample(self, series: np.ndarray) -> Any:
+    def for_sample(self, series: np.ndarray) -> Tree:
         """The kernel's arrays for another sample, which has axes (period, variable)."""
 
     @abstractmethod
@@ -76,10 +78,10 @@ class Likelihood(Objective, ABC):
             status,
         )
 
-    def remarks(self, vector: np.ndarray) -> list[str]:
+    def remarks(self, vector: np.ndarray) -> list[Note]:
         return [*super().remarks(vector), *self._far_means(vector)]
 
-    def _far_means(self, vector: np.ndarray) -> list[str]:
+    def _far_means(self, vector: np.ndarray) -> list[Note]:
         if not self.sees_means:
             return []
         try:
@@ -102,4 +104,4 @@ class Likelihood(Objective, ABC):
         remedy = (
             "The exact likelihood takes means from the model: use demean(), or add a constant to the model."
         )
-        return [f"The means are far apart: {listing(far)}. {remedy}"] if far else []
+        return [Note("means-differ", f"The means are far apart: {listing(far)}.", remedy)] if far else []

@@ -6,25 +6,37 @@ import copy
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, Self
+from typing import Self, TypeAlias
 
 import numpy as np
 import pandas as pd
 from jax import Array
+from numpy.typing import ArrayLike
 
-from rbcjax.compilation import outermost_jit
-from rbcjax.errors import DataError, ModelError, RbcjaxError, SolutionError, listing, require_known
 from rbcjax.moments.hac import mean_covariance
 from rbcjax.moments.moments import Moments, Simulation, checked_simulation, influence_of_sample
 from rbcjax.moments.population import needs_projection, projects_by_default, simulated_samples
 from rbcjax.moments.statistics import Statistic
-from rbcjax.objectives.conditions import MomentObjective, Weighted, checked_matrix, dependent, quadratic_form
-from rbcjax.objectives.objective import Evaluation
-from rbcjax.objectives.observations import without_gaps
+from rbcjax.objectives.base import Evaluation
+from rbcjax.objectives.conditions import (
+    MomentObjective,
+    Weighted,
+    Weighting,
+    checked_matrix,
+    dependent,
+    quadratic_form,
+)
+from rbcjax.objectives.observations import Data, without_gaps
+from rbcjax.runtime.compilation import outermost_jit
+from rbcjax.runtime.errors import DataError, ModelError, RbcjaxError, SolutionError, listing, require_known
+from rbcjax.runtime.notes import Note
+from rbcjax.runtime.status import Status
 from rbcjax.statespace.samples import sample_key
 from rbcjax.statespace.specification import Specification, first_failure
 from rbcjax.statespace.system import StateSpace
-from rbcjax.status import Status
+
+# A number for each moment, by name or in order.
+ByMoment: TypeAlias = Mapping[str, float] | pd.Series | ArrayLike
 
 DEFAULT_SAMPLES, COVARIANCE_SAMPLES = 50, 2000
 # With too few shocks, only a finite sample's ends keep an eigenvalue of the correlations off zero.
@@ -47,7 +59,7 @@ class _Kernel:
 
 
 @partial(outermost_jit, static_argnums=(1, 2))
-def _sample(system: StateSpace, length: int, projected: bool, seed: Any, stream: Any, number: Any) -> Array:
+def _sample(system: StateSpace, length: int, projected: bool, seed: int, stream: int, number: int) -> Array:
     return simulated_samples(system, sample_key(seed, stream, number), length, 1, projected)[0][..., 0]
 
 
@@ -63,21 +75,32 @@ def standard_moments(series: tuple[str, ...]) -> list[Statistic]:
 
 
 class MomentMatching(MomentObjective):
-    """-g'Wg / 2, with g the targets less the model's moments.
+    """The distance between the model's moments and their targets.
+
+        Q = -g'Wg / 2,    g = targets - the model's moments
 
     Args:
+        model: What is fitted.
         data: Series named after the model's variables. Their moments are the targets.
-        moments: A `Moments`, or names as it takes them. By default the first series' deviation,
-            the others' relative deviations and correlations with it, and autocorrelations.
+        moments: A `Moments`, or names as it takes them. By default the first series' standard
+            deviation, the others' relative to it, their correlations with it, and autocorrelations.
         filter: For moments that are given by name or by default.
         weighting: 'identity', 'diagonal', 'two-step', 'iterated', or a matrix.
         targets: In place of data: values by name, or in the order of `moments`.
         std_errors: Of the targets, given likewise; or else their `covariance`.
         covariance: 'data' for the HAC estimate, 'model' for the covariance over samples simulated
             at the estimate, or a matrix.
-        length, samples: Either asks for means over simulated samples in place of population values:
-            by default 50 samples as long as the data, from the fixed random numbers of `seed`.
+        length: Take means over simulated samples this long, in place of population values.
+        samples: The same with this many. By default there are 50, as long as the data.
+        seed: Of their random numbers, which stay fixed.
+        observables: Which of the series to use.
         bandwidth: Of the HAC estimate; by default Andrews'.
+
+    Example:
+        >>> targets = {"std(output)": 0.018}
+        >>> matching = rbc.MomentMatching(rbc.load_model("hansen"), targets=targets, weighting="identity")
+        >>> rbc.estimate(matching, free="sigma").converged
+        True
     """
 
     method = "moments"
@@ -86,15 +109,15 @@ class MomentMatching(MomentObjective):
     def __init__(
         self,
         model: Specification,
-        data: Any = None,
+        data: Data | None = None,
         *,
         moments: Moments | str | Iterable[str] | None = None,
         filter: str = "hp",
         observables: str | Iterable[str] | None = None,
-        weighting: Any = "diagonal",
-        targets: Any = None,
-        std_errors: Any = None,
-        covariance: Any = "data",
+        weighting: Weighting = "diagonal",
+        targets: ByMoment | None = None,
+        std_errors: ByMoment | None = None,
+        covariance: str | ArrayLike = "data",
         length: int | None = None,
         samples: int | None = None,
         seed: int = 0,
@@ -149,7 +172,7 @@ class MomentMatching(MomentObjective):
         self.model, self.data, self.notes = model, pd.DataFrame(), list(model.notes)
         self.per_year = getattr(model, "per_year", 4)
 
-    def _by_moment(self, given: Any, what: str) -> pd.Series:
+    def _by_moment(self, given: ByMoment, what: str) -> pd.Series:
         if isinstance(given, Mapping | pd.Series):
             by_name = {str(Statistic.parse(str(name))): value for name, value in given.items()}
             given = [by_name.get(name) for name in self.names]
@@ -163,12 +186,15 @@ class MomentMatching(MomentObjective):
             )
         return pd.Series(values, self.names, name=what)
 
-    def _target_covariance(self, std_errors: Any, covariance: Any) -> tuple[np.ndarray | None, float | None]:
+    def _target_covariance(
+        self, std_errors: ByMoment | None, covariance: str | ArrayLike
+    ) -> tuple[np.ndarray | None, float | None]:
         if not isinstance(covariance, str):
             return checked_matrix(covariance, self.names, "The targets' covariance"), None
         require_known([covariance], ["data", "model"], "source of the covariance", RbcjaxError)
         if std_errors is not None:
-            self.notes.append("The targets' errors are taken to be uncorrelated.")
+            cause = "The targets' errors are taken to be uncorrelated."
+            self.notes.append(Note("uncorrelated-targets", cause, "In Python, give their covariance."))
             return np.diag(self._by_moment(std_errors, "standard error") ** 2), None
         rows = self.contributions(self.model.parameters.defaults)
         if rows is None:
@@ -212,14 +238,14 @@ class MomentMatching(MomentObjective):
     def simulated_model(self, asked: Specification | None) -> Specification:
         return asked or self.model
 
-    def simulated(
+    def simulated_data(
         self,
         params: dict[str, float],
         model: Specification | None,
         seed: int,
         stream: int,
         numbers: np.ndarray,
-    ) -> list[Any]:
+    ) -> list[Data]:
         model = model or self.model
         require_known(self.observables, model.variables, "variable")
         system = model.solved(
@@ -228,9 +254,9 @@ class MomentMatching(MomentObjective):
         settings = system, len(self.data), needs_projection(system), seed, int(stream)
         return [pd.DataFrame(np.asarray(_sample(*settings, j)), columns=system.variables) for j in numbers]
 
-    def for_data(self, sample: Any) -> Self:
+    def for_data(self, sample: Data) -> Self:
         changed = copy.copy(self)
-        changed.data, changed.notes = sample[list(self.observables)], []
+        changed.data, changed.notes = pd.DataFrame(sample)[list(self.observables)], []
         changed.targets = self.moments.of_data(changed.data)
         changed._covariance, changed._used_bandwidth = changed._target_covariance(*self._given_errors)
         changed._set_first_weights()

@@ -2,20 +2,24 @@
 
 import os
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
-from rbcjax.data.frames import as_frame, in_time_order
-from rbcjax.errors import DataError, ModelError, counted, listing, require_known, suggestion
+from rbcjax.data.formats.frames import as_frame, in_time_order
 from rbcjax.parameters.space import as_names
+from rbcjax.runtime.errors import DataError, ModelError, counted, listing, require_known, suggestion
+from rbcjax.runtime.notes import Note
 from rbcjax.statespace.specification import Specification
 
 FEWEST_OBSERVATIONS = 4
+# Series by name, or an array with a row for each period.
+Data: TypeAlias = pd.DataFrame | pd.Series | Mapping[str, ArrayLike] | ArrayLike
 
 
-def _as_frame(data: Any, default_names: tuple[str, ...]) -> pd.DataFrame:
+def _as_frame(data: Data, default_names: tuple[str, ...]) -> pd.DataFrame:
     if isinstance(data, str | os.PathLike):
         raise DataError(f"The data are the text '{data}'.", "Read a file with load_data first.")
     if isinstance(data, pd.DataFrame | Mapping):
@@ -45,7 +49,7 @@ def _observed_names(model: Specification, columns: list[str]) -> tuple[str, ...]
 
 
 def matched(
-    model: Specification, data: Any, observables: str | Iterable[str] | None
+    model: Specification, data: Data, observables: str | Iterable[str] | None
 ) -> tuple[Specification, pd.DataFrame]:
     """The model and the observed columns, as numbers with no infinity and no constant series."""
     if not isinstance(model, Specification):
@@ -80,7 +84,7 @@ def matched(
     return model, observed
 
 
-def without_gaps(data: pd.DataFrame, notes: list[str], method: str) -> pd.DataFrame:
+def without_gaps(data: pd.DataFrame, notes: list[Note], method: str) -> pd.DataFrame:
     """The span in which every series is observed; an error if it has a gap."""
     complete = np.flatnonzero(data.notna().all(axis=1))
     if len(complete) < FEWEST_OBSERVATIONS:
@@ -97,7 +101,8 @@ def without_gaps(data: pd.DataFrame, notes: list[str], method: str) -> pd.DataFr
                 "Shorten the sample, or use the exact likelihood (--method kalman).",
             )
     if len(span) < len(data):
-        notes.append(f"The sample is cut to {span.index[0]}-{span.index[-1]}, where every series exists.")
+        cause = f"The sample is cut to {span.index[0]}-{span.index[-1]}, where every series exists."
+        notes.append(Note("sample-shortened", cause))
     return span
 
 

@@ -6,7 +6,7 @@ import jax
 import numpy as np
 import pandas as pd
 
-from rbcjax.errors import require_known
+from rbcjax.runtime.errors import require_known
 from rbcjax.statespace.kalman import kalman_smoother
 from rbcjax.statespace.system import StateSpace
 

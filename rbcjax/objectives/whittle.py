@@ -2,25 +2,27 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from rbcjax.bands import (
+from rbcjax.linalg.hermitian import log_det_and_trace
+from rbcjax.objectives.base import Evaluation, concluded
+from rbcjax.objectives.frequency_domain import FrequencyDomain, FrequencyWeights
+from rbcjax.objectives.leakage import Leakage, measure_leakage
+from rbcjax.objectives.observations import Data
+from rbcjax.runtime.errors import SolutionError
+from rbcjax.runtime.notes import Note
+from rbcjax.runtime.status import Status
+from rbcjax.statespace.bands import (
     BandLike,
     fourier_multiplicity,
 )
-from rbcjax.errors import SolutionError
-from rbcjax.linalg.hermitian import log_det_and_trace
-from rbcjax.objectives.frequency_domain import FrequencyDomain
-from rbcjax.objectives.leakage import Leakage, measure_leakage
-from rbcjax.objectives.objective import Evaluation, concluded
 from rbcjax.statespace.specification import Specification, first_failure
-from rbcjax.status import Status
 
 # A spectrum under this share of its mean is zero but for rounding, as after over-differencing.
 _VANISHED = 1e-20
@@ -68,18 +70,27 @@ class _Kernel:
 
 
 class Whittle(FrequencyDomain):
-    """L = -½ Σ_j w_j [2n log 2π + log det f(ω_j) + tr(f(ω_j)⁻¹ I(ω_j))],  ω_j = 2πj/T, j < T.
+    """Whittle's approximation of the Gaussian log likelihood, as a sum over frequencies.
+
+        L = -½ Σ_j w_j [2n log 2π + log det f(ω_j) + tr(f(ω_j)⁻¹ I(ω_j))],    ω_j = 2πj/T,  j < T
 
     f is the model's spectrum and I the periodogram of the n demeaned series (Christiano and
     Vigfusson, equation 3).
 
     Args:
+        model: What is fitted.
         data: Series named after the model's variables, as `load_data` returns them.
         observables: Which of them to use.
         band: Use only these frequencies: 'low', 'business-cycle', 'high', or periods (6, 32).
         weights: w_j for j = 0..T // 2, or a function of those frequencies. By default one.
             Their common scale multiplies L, and changes no estimate, standard error or test.
         zero_frequency: Keep ω = 0, where demeaned data have no power.
+
+    Example:
+        >>> data = rbc.load_data(observe={"dy": "demean(dlog(realgdp))"})
+        >>> whittle = rbc.Whittle(rbc.load_model("rbc"), data, band="business-cycle")
+        >>> bool(whittle({"sigma": 0.012}) > whittle({"sigma": 0.005}))
+        True
     """
 
     method = "whittle"
@@ -89,11 +100,11 @@ class Whittle(FrequencyDomain):
     def __init__(
         self,
         model: Specification,
-        data: Any,
+        data: Data,
         *,
         observables: str | Iterable[str] | None = None,
         band: BandLike | None = None,
-        weights: Any | Callable[[np.ndarray], Any] = None,
+        weights: FrequencyWeights = None,
         zero_frequency: bool = False,
     ) -> None:
         super().__init__(model, data, observables, band, weights, zero_frequency)
@@ -120,7 +131,11 @@ class Whittle(FrequencyDomain):
         system = self.model.stationary(vector, self.observables)
         return measure_leakage(system, self.n_obs, self.counted_weights, self.per_year)
 
-    def approximation_remarks(self, vector: np.ndarray, biases: Mapping[str, float]) -> list[str]:
+    def expected_and_ideal(self, vector: np.ndarray) -> list[Ordinates]:
+        leakage = self.leakage(vector)
+        return [self.arrays._replace(periodogram=each) for each in (leakage.expected, leakage.spectrum)]
+
+    def approximation_remarks(self, vector: np.ndarray, biases: Mapping[str, float]) -> list[Note]:
         try:
             return self.leakage(vector).remarks(biases)
         except SolutionError:

@@ -1,15 +1,16 @@
-"""Standard errors at a peak, from fourth-order differences of the exact gradient.
+"""Standard errors at a mode, from fourth-order differences of the exact gradient.
 
 The differences reuse the compiled gradient: compiling the exact Hessian would take longer than
 the whole estimation. They agree with it to about eight digits.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from rbcjax.optimise.batches import Batch
 from rbcjax.parameters.region import Region
+from rbcjax.runtime.arrays import Tree
 
 _OFFSETS = np.array([-2.0, -1.0, 1.0, 2.0])
 _STENCIL = np.array([1.0, -8.0, 8.0, -1.0]) / 12
@@ -31,12 +32,12 @@ class Curvature(NamedTuple):
     expected_gain: float
     # log det of the information on the face, in the coordinates of `Region.directions`.
     log_determinant: float
-    # Whether the model fails arbitrarily near the peak.
+    # Whether the model fails arbitrarily near the mode.
     is_on_edge: bool = False
     # With the sandwich: rows in which the information is the identity, with the derivatives of the
     # objective's terms along each; and the terms themselves.
-    term_slopes: tuple[np.ndarray, np.ndarray] | None = None
-    terms: Any = None
+    scores: tuple[np.ndarray, np.ndarray] | None = None
+    terms: Tree = None
 
 
 def _stencil_points(vector: np.ndarray, directions: np.ndarray, steps: np.ndarray) -> np.ndarray:
@@ -82,7 +83,7 @@ def curvature(batch: Batch, region: Region, vector: np.ndarray, sandwich: bool =
     if sandwich:
         nothing = nothing._replace(terms=batch.terms(vector[None])[0])
     if not len(directions):
-        return nothing._replace(term_slopes=(directions, np.empty((0, np.size(nothing.terms)))))
+        return nothing._replace(scores=(directions, np.empty((0, np.size(nothing.terms)))))
     room = _room(region, vector, directions)
     typical = np.ones(size)
     typical[region.singles] = np.maximum(np.abs(vector[region.singles]), region.scale / 10)
@@ -115,13 +116,13 @@ def curvature(batch: Batch, region: Region, vector: np.ndarray, sandwich: bool =
     mask = np.where(np.outer(is_known, is_known), 1, np.nan)
     to_vector = directions.T @ inverse
     gradient = directions @ np.nan_to_num(batch(vector[None])[1][0])
-    robust, term_slopes = unknown, None
+    robust, scores = unknown, None
     if sandwich:
-        slopes = _derivative(batch.terms(_stencil_points(vector, directions, steps)), steps)
+        by_term = _derivative(batch.terms(_stencil_points(vector, directions, steps)), steps)
         # A likelihood's terms, by period or by frequency, are uncorrelated in large samples.
-        robust = mask * (to_vector @ slopes @ slopes.T @ to_vector.T)
+        robust = mask * (to_vector @ by_term @ by_term.T @ to_vector.T)
         unit = (curved / np.sqrt(eigenvalues[is_curved])).T
-        term_slopes = unit @ directions, unit @ slopes
+        scores = unit @ directions, unit @ by_term
     return Curvature(
         covariance=mask * (to_vector @ directions),
         sandwich=robust,
@@ -129,7 +130,7 @@ def curvature(batch: Batch, region: Region, vector: np.ndarray, sandwich: bool =
         newton_step=to_vector @ gradient,
         expected_gain=float(gradient @ inverse @ gradient / 2),
         log_determinant=float(np.linalg.slogdet(information)[1]) if is_curved.all() else np.nan,
-        term_slopes=term_slopes,
+        scores=scores,
         terms=nothing.terms,
     )
 

@@ -7,21 +7,22 @@ conditions) as a state machine that takes one evaluation a step, and a finished 
 
 import itertools
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from rbcjax.compilation import outermost_jit
-from rbcjax.display.progress import Advance, silent
 from rbcjax.optimise.batches import Batch
 from rbcjax.parameters.coordinates import Coordinates
+from rbcjax.runtime.arrays import Tree
+from rbcjax.runtime.compilation import outermost_jit
+from rbcjax.runtime.progress import Advance, silent
 
 _SUFFICIENT_GAIN, _FLATTER = 1e-4, 0.9
 _MAX_TRIALS = 25
-# The first step is short, so that a start climbs the peak that it stands on.
+# The first step is short, so that a start finds the mode that is nearest to it.
 _FIRST_STEP, _LONGEST_STEP = 0.02, 0.5
 # A start is given up if, at its pace since the last review, this many more would not catch the best.
 _REVIEW_EVERY, _PATIENCE = 100, 5
@@ -38,7 +39,7 @@ class Stopping(NamedTuple):
 _THOROUGH = Stopping()
 
 
-class Ascent(NamedTuple):
+class LocalMaxima(NamedTuple):
     vectors: np.ndarray
     values: np.ndarray
     # False where the evaluations ran out, the start was given up, or a failure region blocked it.
@@ -50,25 +51,25 @@ class _Lane(NamedTuple):
 
     point: Array
     loss: Array
-    slope: Array
+    derivative: Array
     direction: Array
     step: Array
     too_short: Array
     too_long: Array
     trials: Array
     evaluations: Array
-    memory: Any
+    memory: Tree
     is_done: Array
     arrived: Array
 
 
-def _directions(dimension: int) -> Any:
+def _directions(dimension: int) -> Tree:
     import optax
 
     return optax.scale_by_lbfgs(memory_size=int(np.clip(2 * dimension, 10, 60)))
 
 
-def _choose(condition: Array, first: Any, second: Any) -> Any:
+def _choose(condition: Array, first: Tree, second: Tree) -> Tree:
     return jax.tree.map(lambda a, b: jnp.where(condition, a, b), first, second)
 
 
@@ -83,18 +84,18 @@ def _accepted(
 ) -> _Lane:
     memory = _choose(forget, _fresh(point).memory, lane.memory)
     preconditioned, memory = _directions(len(point)).update(gradient, memory, point)
-    slope = -preconditioned @ gradient
+    derivative = -preconditioned @ gradient
     longest = jnp.abs(preconditioned).max()
     step = jnp.where(forget, _FIRST_STEP / longest, jnp.minimum(1, _LONGEST_STEP / longest))
-    is_level = (-slope < tolerance) & (lane.loss - loss < 100 * tolerance)
+    is_level = (-derivative < tolerance) & (lane.loss - loss < 100 * tolerance)
     arrived = (is_level & ~forget) | (longest == 0)
     return _fresh(point)._replace(
         loss=loss,
-        slope=slope,
+        derivative=derivative,
         direction=-preconditioned,
         step=jnp.where(longest > 0, step, 0),
         memory=memory,
-        is_done=arrived | ~(slope < 0),
+        is_done=arrived | ~(derivative < 0),
         arrived=arrived,
     )
 
@@ -106,26 +107,26 @@ def _advanced(
     point = lane.point + lane.step * lane.direction
     loss, gradient = -value, jax.vjp(coordinates.to_vector, point)[1](-gradient)[0]
     is_valid, is_first = jnp.isfinite(loss + gradient.sum()), lane.evaluations == 0
-    gains = is_valid & (loss <= lane.loss + _SUFFICIENT_GAIN * lane.step * lane.slope)
-    flattens = gradient @ lane.direction >= _FLATTER * lane.slope
+    gains = is_valid & (loss <= lane.loss + _SUFFICIENT_GAIN * lane.step * lane.derivative)
+    flattens = gradient @ lane.direction >= _FLATTER * lane.derivative
     is_last = lane.trials >= _MAX_TRIALS
     # Without flattening, the step would teach the memory a negative curvature.
     accepted = _accepted(lane, point, loss, gradient, is_first | ~flattens, stopping.tolerance)
 
     too_short = jnp.where(gains, lane.step, lane.too_short)
     too_long = jnp.where(gains, lane.too_long, lane.step)
-    parabola = -lane.slope * lane.step / (2 * (loss - lane.loss - lane.slope * lane.step))
+    parabola = -lane.derivative * lane.step / (2 * (loss - lane.loss - lane.derivative * lane.step))
     share = jnp.where(is_valid & (too_short == 0), jnp.clip(parabola, 0.1, 0.5), 0.4)
     step = jnp.where(too_long < jnp.inf, too_short + share * (too_long - too_short), 3 * lane.step)
     # A gain this small would be lost in the loss's rounding error.
-    is_lost = -lane.slope * step < 1e-15 * jnp.abs(lane.loss)
+    is_lost = -lane.derivative * step < 1e-15 * jnp.abs(lane.loss)
     searching = lane._replace(
         step=jnp.where(is_last & (too_short > 0), too_short, step),
         too_short=too_short,
         too_long=too_long,
         trials=lane.trials + 1,
         is_done=is_first | is_lost | (is_last & (too_short == 0)),
-        arrived=~is_first & is_valid & (-lane.slope < 1e-6),
+        arrived=~is_first & is_valid & (-lane.derivative < 1e-6),
     )
     moved = _choose(gains & (is_first | flattens | is_last), accepted, searching)
     evaluations = lane.evaluations + 1
@@ -145,9 +146,9 @@ def _step(
     refill: Array,
     starts: Array,
 ) -> tuple[_Lane, Array]:
-    """The lanes one evaluation on, and the vector that each wants next; a finished one, its peak."""
+    """The lanes one evaluation on, and the vector that each wants next; a finished one, its mode."""
 
-    def one(lane: _Lane, value: Array, gradient: Array, refill: Array, start: Array) -> Any:
+    def one(lane: _Lane, value: Array, gradient: Array, refill: Array, start: Array) -> Tree:
         lane = _choose(refill, _fresh(start), _advanced(coordinates, stopping, lane, value, gradient))
         step = jnp.where(lane.is_done, 0, lane.step * lane.direction)
         return lane, coordinates.to_vector(lane.point + step)
@@ -163,10 +164,10 @@ def ascend(
     advance: Advance = silent,
     stopping: Stopping = _THOROUGH,
     enough: np.ndarray | None = None,
-) -> Ascent:
-    """Climb from each of the `starts`, on its own data set, and no further than a value that is `enough`."""
+) -> LocalMaxima:
+    """Maximise from each of the `starts`, on its own data set, up to a value that is `enough`."""
     points = coordinates.from_vectors(starts)
-    ends = Ascent(starts.copy(), np.full(len(starts), -np.inf), np.zeros(len(starts), bool))
+    ends = LocalMaxima(starts.copy(), np.full(len(starts), -np.inf), np.zeros(len(starts), bool))
     shapes = jax.eval_shape(jax.vmap(_fresh), np.zeros((batch.lanes, points.shape[1])))
     lanes = jax.tree.map(lambda shape: np.zeros(shape.shape, shape.dtype), shapes)
     values, gradients = np.zeros(batch.lanes), np.zeros((batch.lanes, starts.shape[1]))

@@ -3,18 +3,20 @@
 import copy
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import jax
 import numpy as np
+from jax import Array
 
-from rbcjax.compilation import outermost_jit
-from rbcjax.display.progress import Advance, silent
-from rbcjax.objectives.objective import Evaluation
-from rbcjax.optimise.batches import Batch, free_cores, on_all_cores
-from rbcjax.optimise.lbfgs import Ascent, Stopping, ascend
+from rbcjax.objectives.base import Evaluation
+from rbcjax.optimise.batches import Batch
+from rbcjax.optimise.lbfgs import LocalMaxima, Stopping, ascend
 from rbcjax.parameters.coordinates import Coordinates
 from rbcjax.parameters.region import Region
+from rbcjax.runtime.arrays import AnyArray, Tree
+from rbcjax.runtime.chunks import free_cores, on_all_cores
+from rbcjax.runtime.compilation import outermost_jit
+from rbcjax.runtime.progress import Advance, silent
 
 _DIFFERENCE_STEP = 1e-5
 # Coordinates are about one unit wide, so a flatter direction must not be stretched further.
@@ -24,7 +26,7 @@ _ERRORS_PER_UNIT = 4.0
 
 
 @partial(outermost_jit, static_argnums=())
-def _with_jacobians(coordinates: Coordinates, points: Any) -> tuple[Any, Any]:
+def _with_jacobians(coordinates: Coordinates, points: Array) -> tuple[Tree, Tree]:
     return jax.vmap(coordinates.to_vector)(points), jax.vmap(jax.jacfwd(coordinates.to_vector))(points)
 
 
@@ -48,15 +50,19 @@ def even_coordinates(batch: Batch, region: Region, vector: np.ndarray) -> Coordi
     )
 
 
-def _no_worse(batch: Batch, starts: np.ndarray, datasets: np.ndarray, ends: Ascent) -> Ascent:
+def _no_worse(batch: Batch, starts: np.ndarray, datasets: np.ndarray, ends: LocalMaxima) -> LocalMaxima:
     """A start on a bound is moved off it, and could end lower than it began."""
     before = batch.values(starts, datasets)
     fell = before > ends.values
     arrived = ends.arrived & (~fell | np.isclose(before, ends.values, rtol=0, atol=1e-6))
-    return Ascent(np.where(fell[:, None], starts, ends.vectors), np.maximum(before, ends.values), arrived)
+    return LocalMaxima(
+        np.where(fell[:, None], starts, ends.vectors), np.maximum(before, ends.values), arrived
+    )
 
 
-def climb(batch: Batch, region: Region, starts: np.ndarray, datasets: np.ndarray, advance: Advance) -> Ascent:
+def maximise_locally(
+    batch: Batch, region: Region, starts: np.ndarray, datasets: np.ndarray, advance: Advance
+) -> LocalMaxima:
     """L-BFGS to full precision from each start, on its own data set."""
     if batch.objective.model.has_closed_form_start:
         coordinates = even_coordinates(batch, region, starts[np.argmax(batch.values(starts))])
@@ -65,26 +71,26 @@ def climb(batch: Batch, region: Region, starts: np.ndarray, datasets: np.ndarray
     return _no_worse(batch, starts, datasets, ascend(batch, coordinates, starts, datasets, advance))
 
 
-def climb_many(
+def maximise_many(
     batch: Batch,
     coordinates: Coordinates,
     starts: np.ndarray,
     datasets: np.ndarray,
     stopping: Stopping,
     enough: np.ndarray | None = None,
-) -> Ascent:
+) -> LocalMaxima:
     """The same on every core. No start is given up, so the ends do not depend on the number of cores."""
     count = int(np.clip(len(starts) // batch.lanes, 1, free_cores()))
     shares = [np.arange(first, len(starts), count) for first in range(count)]
     patient = stopping._replace(gives_up=False)
 
-    def one(rows: np.ndarray) -> Ascent:
+    def one(rows: np.ndarray) -> LocalMaxima:
         own = None if enough is None else enough[rows]
         return ascend(copy.copy(batch), coordinates, starts[rows], datasets[rows], silent, patient, own)
 
     order = np.argsort(np.concatenate(shares))
     parts = zip(*on_all_cores(one, shares, is_compiled=True), strict=True)
-    return _no_worse(batch, starts, datasets, Ascent(*(np.concatenate(part)[order] for part in parts)))
+    return _no_worse(batch, starts, datasets, LocalMaxima(*(np.concatenate(part)[order] for part in parts)))
 
 
 class _PinnedBatch(Batch):
@@ -96,7 +102,7 @@ class _PinnedBatch(Batch):
         vars(self).update(vars(batch))
         self._region, self._datasets, self._positions, self._values = region, datasets, positions, values
 
-    def chunk(self, vectors: Any, dataset: np.ndarray) -> tuple[Evaluation, Any]:
+    def chunk(self, vectors: AnyArray, dataset: np.ndarray) -> tuple[Evaluation, Tree]:
         vectors, positions, values = np.asarray(vectors), self._positions[dataset], self._values[dataset]
         pinned = self._region.pinned(vectors, positions, values)
         found, gradients = super().chunk(pinned, self._datasets[dataset])
@@ -111,7 +117,7 @@ class _PinnedBatch(Batch):
         return found, gradients
 
 
-def climb_pinned(
+def maximise_pinned(
     batch: Batch,
     region: Region,
     coordinates: Coordinates,
@@ -120,8 +126,8 @@ def climb_pinned(
     pins: tuple[np.ndarray, np.ndarray],
     stopping: Stopping,
     enough: np.ndarray | None = None,
-) -> Ascent:
-    """`climb_many` with one parameter held for each start; `pins` are their positions and values."""
+) -> LocalMaxima:
+    """`maximise_many` with one parameter held for each start; `pins` are their positions and values."""
     pinned, problems = _PinnedBatch(batch, region, datasets, *pins), np.arange(len(starts))
-    ends = climb_many(pinned, coordinates, region.pinned(starts, *pins), problems, stopping, enough)
+    ends = maximise_many(pinned, coordinates, region.pinned(starts, *pins), problems, stopping, enough)
     return ends._replace(vectors=region.pinned(ends.vectors, *pins))

@@ -5,17 +5,16 @@ scored on every sample. A large one gets local optimisation from given starts (A
 """
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import numpy as np
+from jax import Array
 
-from rbcjax.compilation import outermost_jit
-from rbcjax.display.progress import silent
-from rbcjax.objectives.objective import Evaluation, Kernel, Objective
-from rbcjax.optimise.batches import Batch, in_chunks, is_small
+from rbcjax.objectives.base import Evaluation, Kernel, Objective
+from rbcjax.optimise.batches import Batch, is_small
 from rbcjax.optimise.lbfgs import Stopping
-from rbcjax.optimise.local import climb_many, even_coordinates
+from rbcjax.optimise.local import even_coordinates, maximise_many
 from rbcjax.optimise.search import (
     CANDIDATES_PER_START,
     FEW_DIMENSIONS,
@@ -28,6 +27,10 @@ from rbcjax.optimise.search import (
 )
 from rbcjax.parameters.coordinates import Coordinates
 from rbcjax.parameters.region import Region
+from rbcjax.runtime.arrays import Tree
+from rbcjax.runtime.chunks import in_chunks
+from rbcjax.runtime.compilation import outermost_jit
+from rbcjax.runtime.progress import silent
 
 # Samples that are simulated and searched together.
 ROUND = 50
@@ -47,14 +50,14 @@ class Maxima(NamedTuple):
 
 
 @outermost_jit
-def chunk_on_every_sample(kernel: Kernel, vectors: Any, samples: Any) -> Evaluation:
+def chunk_on_every_sample(kernel: Kernel, vectors: Array, samples: Tree) -> Evaluation:
     """Axes (point, sample). What does not depend on the data is computed once for each point."""
     on_samples = jax.vmap(kernel, in_axes=(None, 0))
     return jax.vmap(on_samples, in_axes=(0, None))(vectors, samples)._replace(terms=None, status=None)
 
 
 @outermost_jit
-def _chunk_on_own_sample(kernel: Kernel, vectors: Any, samples: Any) -> Evaluation:
+def _chunk_on_own_sample(kernel: Kernel, vectors: Array, samples: Tree) -> Evaluation:
     """`vectors` and the result have the axes (point, sample)."""
     return jax.vmap(jax.vmap(kernel), in_axes=(0, None))(vectors, samples)._replace(terms=None, status=None)
 
@@ -90,7 +93,7 @@ class SharedSearch:
         shape = (len(batch.datasets), len(self.region.base))
         known = [np.broadcast_to(start, shape) for start in given]
         if not self.is_global:
-            return self._climbed(batch, self.coordinates, self._best_known(batch, known))
+            return self._maximised(batch, self.coordinates, self._best_known(batch, known))
         simpler = _steps(self.objective, self.region)
         first, *later = (self.region.holding(held) for held in [*simpler, {}])
         if simpler:
@@ -100,11 +103,11 @@ class SharedSearch:
             points = search_points(first, self._effort * _POINTS, self.seed)
             starts = self._best_points(batch, first, points, self._effort * _STARTS)
         for held, earlier, region in zip(simpler, [first, *later], later, strict=False):
-            found = self._climbed(batch, Coordinates.around(earlier, self._estimate[None]), starts)
+            found = self._maximised(batch, Coordinates.around(earlier, self._estimate[None]), starts)
             built = self._best_points(batch, region, self._built_on(region, found, len(held)), _BUILT_STARTS)
             starts = np.concatenate([found.vectors[:, :1], built[:, :-1]], axis=1)
         starts = np.concatenate([starts, *(start[:, None] for start in known)], axis=1)
-        return self._climbed(batch, self.coordinates, starts)
+        return self._maximised(batch, self.coordinates, starts)
 
     def _best_known(self, batch: Batch, known: list[np.ndarray]) -> np.ndarray:
         own = [
@@ -153,9 +156,9 @@ class SharedSearch:
         varied = self.objective.model.elaborated(parents, n_held, np.repeat(cube, count, axis=0))
         return region.clipped(varied).reshape(len(cube), count, -1)
 
-    def _climbed(self, batch: Batch, coordinates: Coordinates, starts: np.ndarray) -> Maxima:
+    def _maximised(self, batch: Batch, coordinates: Coordinates, starts: np.ndarray) -> Maxima:
         count, each, size = starts.shape
         flat, samples = self.region.clipped(starts.reshape(-1, size)), np.repeat(np.arange(count), each)
-        ends = climb_many(batch, coordinates, flat, samples, self.stopping)
+        ends = maximise_many(batch, coordinates, flat, samples, self.stopping)
         ranked = np.argsort(-ends.values.reshape(count, each), axis=1) + each * np.arange(count)[:, None]
         return Maxima(ends.vectors[ranked], ends.values[ranked])

@@ -1,21 +1,21 @@
-"""The global search: fill the region with points, then climb from the best distinct ones."""
+"""The global search: fill the region with points, then optimise locally from the best distinct ones."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from rbcjax.display.progress import Advance, progress_bar
-from rbcjax.errors import SolutionError, require_count
-from rbcjax.objectives.objective import Evaluation, Objective
+from rbcjax.objectives.base import Evaluation, Objective
 from rbcjax.optimise.batches import Batch, is_small
-from rbcjax.optimise.lbfgs import Ascent
-from rbcjax.optimise.local import climb
-from rbcjax.optimise.peaks import distinct_peaks
+from rbcjax.optimise.lbfgs import LocalMaxima
+from rbcjax.optimise.local import maximise_locally
+from rbcjax.optimise.modes import distinct_modes
 from rbcjax.parameters.region import Region
-from rbcjax.status import Status
+from rbcjax.runtime.errors import SolutionError, require_count
+from rbcjax.runtime.progress import Advance, progress_bar
+from rbcjax.runtime.status import Status
 
-# Beyond this many dimensions, evenly spread points are all far from any peak.
+# Beyond this many dimensions, evenly spread points are all far from any mode.
 FEW_DIMENSIONS = 6
 CANDIDATES_PER_START = 16
 
@@ -44,9 +44,9 @@ class Effort(NamedTuple):
 
 
 class Search(NamedTuple):
-    """For one data set: where each climb ended, best first, and the search points' statuses."""
+    """For one data set: where each local optimisation ended, best first, and the search points' statuses."""
 
-    ends: Ascent
+    ends: LocalMaxima
     status_counts: dict[str, int]
 
 
@@ -94,7 +94,7 @@ def rescaled(region: Region, vectors: np.ndarray, factors: np.ndarray) -> np.nda
 
 
 def best_scale(region: Region, vectors: np.ndarray, found: Evaluation) -> tuple[np.ndarray, np.ndarray]:
-    """Each vector with its deviations times their best common factor, and the value predicted."""
+    """Each vector with its standard deviations times their best common factor, and the predicted value."""
     factors, values = best_factor(region, vectors, found)
     return rescaled(region, vectors, factors), values
 
@@ -177,11 +177,11 @@ def _stage(
             if not len(starts[-1]):
                 raise _failure_everywhere(batch, region, statuses)
     datasets = np.repeat(np.arange(len(starts)), [len(chosen) for chosen in starts])
-    with progress_bar(bool(progress), f"Climbing {progress}", len(datasets), "starts") as advance:
-        ends = climb(batch, region, np.vstack(starts), datasets, advance)
+    with progress_bar(bool(progress), f"Optimising {progress}", len(datasets), "starts") as advance:
+        ends = maximise_locally(batch, region, np.vstack(starts), datasets, advance)
     ranked = np.argsort(-ends.values, kind="stable")
     return [
-        Search(Ascent(*(part[ranked[datasets[ranked] == dataset]] for part in ends)), tally)
+        Search(LocalMaxima(*(part[ranked[datasets[ranked] == dataset]] for part in ends)), tally)
         for dataset, tally in enumerate(tallies)
     ]
 
@@ -205,8 +205,8 @@ def search(
         built: list[list[np.ndarray]] = [[] for _ in batch.datasets]
         for own, previous in zip(built, found, strict=False):
             cube = sobol(5, effort.points, seed)
-            peaks = np.array([p.vector for p in distinct_peaks(region, previous.ends, True)])
-            parents = peaks[(cube[:, -1] * len(peaks)).astype(int)]
+            modes = np.array([p.vector for p in distinct_modes(region, previous.ends, True)])
+            parents = modes[(cube[:, -1] * len(modes)).astype(int)]
             own.append(narrowed.clipped(model.elaborated(parents, len(simpler[level - 1]), cube)))
         label = f"{progress} (step {level + 1} of {len(simpler) + 1})" if progress and simpler else progress
         found = _stage(batch, narrowed, effort, points, built, hints, label)

@@ -1,7 +1,7 @@
 """Unconstrained coordinates for the optimiser, in which bounds lie at a finite distance.
 
 A logit would send an estimate on a bound to infinity. Here an interval is sin² u, a half-line
-sinh² u, and weights break a stick by sin² u, so that such an estimate is an ordinary smooth peak.
+sinh² u, and weights break a stick by sin² u, so that such an estimate is an ordinary smooth mode.
 """
 
 from __future__ import annotations
@@ -16,7 +16,7 @@ from jax import Array
 from rbcjax.parameters.region import Region
 
 _INTERVAL, _HALF_LINE, _LINE = range(3)
-# On a bound the slope in u is zero, whichever way the objective rises: starts stay this far off.
+# On a bound the derivative in u is zero, whichever way the objective rises: starts stay this far off.
 _MARGIN = 0.02
 
 

@@ -3,16 +3,29 @@
 import math
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import Any
+from typing import TYPE_CHECKING
+
+from rbcjax.parameters.priors import Prior
+
+if TYPE_CHECKING:
+    from numpyro.distributions import Dirichlet, Distribution
 
 
 @dataclass(frozen=True)
 class Parameter:
-    """A number with a default `value`, valid from `lower` to `upper`.
+    """A parameter with its default value and its range.
 
-    `bounds` narrows the range in which it is estimated. `scale` is the size of a typical change,
-    used to search a range with no end; by default it follows the value. `prior` is a NumPyro
-    distribution or a `Prior`.
+    Args:
+        value: The default.
+        lower: The least valid value.
+        upper: The greatest valid value.
+        bounds: A narrower range in which it is estimated.
+        scale: The size of a typical change, used to search a range with no end. By default it follows `value`.
+        prior: A `Prior`, or a NumPyro distribution.
+        description: What it means.
+
+    Example:
+        >>> rho = rbc.Parameter(0.9, -1, 1, prior=rbc.Prior("beta", 0.8, 0.1))
     """
 
     value: float
@@ -21,7 +34,7 @@ class Parameter:
     _: KW_ONLY
     bounds: tuple[float, float] | None = None
     scale: float | None = None
-    prior: Any = None
+    prior: "Prior | Distribution | None" = None
     description: str = ""
 
 
@@ -29,13 +42,20 @@ class Parameter:
 class Simplex:
     """Weights that are not negative and sum to one.
 
-    Declared as `phi`, they are the parameters `phi1`, `phi2`, ...; equations also get the
-    sequence `p.phi`. `prior` is a NumPyro Dirichlet distribution, by default the uniform one.
+    Declared as `phi`, they are the parameters `phi1`, `phi2`, ...; equations also get the sequence `p.phi`.
+
+    Args:
+        values: The default weights.
+        prior: A NumPyro Dirichlet distribution, by default the uniform one.
+        description: What they mean.
+
+    Example:
+        >>> phi = rbc.Simplex([0.25, 0.25, 0.25, 0.25])
     """
 
     values: Sequence[float]
     _: KW_ONLY
-    prior: Any = None
+    prior: "Dirichlet | None" = None
     description: str = ""
 
 

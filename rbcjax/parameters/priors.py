@@ -1,27 +1,40 @@
 """Prior distributions in Dynare's convention: a shape, with its mean and standard deviation."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING
 
-from rbcjax.errors import ModelError, require_known
+from rbcjax.runtime.errors import ModelError, require_known
+
+if TYPE_CHECKING:
+    from numpyro.distributions import Distribution
 
 SHAPES = ("normal", "beta", "gamma", "inv_gamma", "inv_gamma2", "uniform", "weibull")
 
 
-def _root(function: Any, low: float, high: float) -> float:
+def _root(function: Callable[[float], float], low: float, high: float) -> float:
     from scipy.optimize import brentq
 
     return float(brentq(function, low, high, xtol=1e-300, rtol=1e-15, maxiter=2000))
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, init=False)
 class Prior:
-    """A line of Dynare's estimated_params: `Prior("beta", 0.5, 0.2)`.
+    """A prior distribution, given as in Dynare's estimated_params by its mean and standard deviation.
 
-    `lower` and `upper` move the ends of the support, as Dynare's third and fourth parameters do.
-    'inv_gamma' is the distribution of a standard deviation whose square is inverse gamma, and
-    'inv_gamma2' the ordinary inverse gamma. Their `deviation` may be infinite.
+    Args:
+        shape: 'normal', 'beta', 'gamma', 'inv_gamma', 'inv_gamma2', 'uniform' or 'weibull'. 'inv_gamma' is
+            that of a standard deviation whose square is inverse gamma, and 'inv_gamma2' the ordinary one.
+        mean: The mean.
+        deviation: The standard deviation. For an inverse gamma it may be infinite.
+        lower: Moves the lower end of the support, as Dynare's third parameter does.
+        upper: Moves the upper end, as its fourth does.
+        std: Another name for `deviation`.
+
+    Example:
+        >>> print(f"{rbc.Prior('beta', mean=0.5, std=0.2).distribution().variance:.2f}")
+        0.04
     """
 
     shape: str
@@ -30,7 +43,18 @@ class Prior:
     lower: float | None = None
     upper: float | None = None
 
-    def __post_init__(self) -> None:
+    def __init__(
+        self,
+        shape: str,
+        mean: float | None = None,
+        deviation: float | None = None,
+        lower: float | None = None,
+        upper: float | None = None,
+        *,
+        std: float | None = None,
+    ) -> None:
+        deviation = deviation if std is None else std
+        vars(self).update(shape=shape, mean=mean, deviation=deviation, lower=lower, upper=upper)
         require_known([self.shape], SHAPES, "prior shape")
         if self.shape == "uniform" and self.lower is not None and self.upper is not None:
             is_valid = -math.inf < self.lower < self.upper < math.inf
@@ -44,9 +68,14 @@ class Prior:
         if not is_valid:
             raise ModelError(
                 f"No {self.shape} prior has mean {self.mean} and standard deviation {self.deviation}.",
-                "Give a mean inside the support and a positive deviation; for a beta on [0, 1], "
-                "one under sqrt(mean (1 - mean)).",
+                "Give a mean inside the support and a positive standard deviation; for a beta on "
+                "[0, 1], one under sqrt(mean (1 - mean)).",
             )
+
+    @property
+    def std(self) -> float | None:
+        """The standard deviation."""
+        return self.deviation
 
     @property
     def support(self) -> tuple[float, float]:
@@ -60,7 +89,7 @@ class Prior:
     def centre(self) -> float:
         return sum(self.support) / 2 if self.shape == "uniform" or self.mean is None else self.mean
 
-    def distribution(self) -> Any:
+    def distribution(self) -> "Distribution":
         """The NumPyro distribution."""
         from numpyro import distributions as dist
         from numpyro.distributions.transforms import AffineTransform, PowerTransform
@@ -72,7 +101,7 @@ class Prior:
             return dist.Normal(self.mean, self.deviation)
         width = high - low if self.shape == "beta" else 1.0
         mean, variance = (self.centre - low) / width, ((self.deviation or 0.0) / width) ** 2
-        base: Any
+        base: Distribution
         if self.shape == "beta":
             total = mean * (1 - mean) / variance - 1
             base = dist.Beta(mean * total, (1 - mean) * total)

@@ -5,15 +5,14 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 
-from rbcjax.errors import ModelError, listing, require_known
-from rbcjax.parameters.space import Params
-from rbcjax.statespace.specification import Specification
+from rbcjax.parameters.space import Parameterised, Params
+from rbcjax.runtime.errors import ModelError, listing, require_known
 
 Bounds = Mapping[str, tuple[float, float]]
 
 # A range with one end is searched from 1/30 to 30 times the default's distance from that end.
 _SPREAD = 30.0
-# This share of each bounded range is added at both ends and folded onto them: peaks lie on faces.
+# This share of each bounded range is added at both ends and folded onto them: modes lie on faces.
 _OVERHANG = 0.05
 
 
@@ -22,7 +21,7 @@ class Region:
 
     def __init__(
         self,
-        model: Specification,
+        model: Parameterised,
         params: Params | None = None,
         free: str | Iterable[str] | None = None,
         bounds: Bounds | None = None,

@@ -1,18 +1,20 @@
 """A model's parameters as one ordered vector."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, Protocol, TypeAlias
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from rbcjax.errors import ModelError, counted, listing, require_known
 from rbcjax.parameters.declarations import Declaration, Parameter, Simplex
+from rbcjax.runtime.arrays import AnyArray, Scalar
+from rbcjax.runtime.errors import ModelError, counted, listing, require_known
 
-Params = Mapping[str, Any]
+# Values by name. A simplex takes a sequence, and under `jit` any of them may be traced.
+Params: TypeAlias = Mapping[str, Scalar | Sequence[Scalar] | np.ndarray]
 
 # Allows weights typed to five decimals, and a finite-difference step in one of them.
 SUM_TOLERANCE = 5e-5
@@ -69,7 +71,7 @@ class ParameterSpace(Mapping[str, Parameter]):
     def __getitem__(self, name: str) -> Parameter:
         return self._members[name]
 
-    def __iter__(self) -> Any:
+    def __iter__(self) -> Iterator[str]:
         return iter(self._members)
 
     def __len__(self) -> int:
@@ -111,7 +113,7 @@ class ParameterSpace(Mapping[str, Parameter]):
         chosen = {member for name in asked for member in self.simplexes.get(name, (name,))}
         return tuple(name for name in self.names if name in chosen)
 
-    def named(self, vector: Any) -> dict[str, float]:
+    def named(self, vector: AnyArray) -> dict[str, float]:
         return dict(zip(self.names, np.asarray(vector).tolist(), strict=True))
 
     def _by_member(self, params: Params | None) -> dict[str, Any]:
@@ -120,7 +122,7 @@ class ParameterSpace(Mapping[str, Parameter]):
                 f"The parameter values are a {type(params).__name__}.",
                 f"Give a dict from names to values. The names are: {listing(self.names)}.",
             )
-        given = {} if params is None else dict(params)
+        given: dict[str, Any] = {} if params is None else dict(params)
         self._require_settable(given)
         for group, members in self.simplexes.items():
             if group not in given:
@@ -173,3 +175,14 @@ class ParameterSpace(Mapping[str, Parameter]):
         for members in self.simplexes.values():
             inside &= jnp.abs(vector[self.positions(members)].sum() - 1) <= SUM_TOLERANCE
         return inside
+
+
+class Parameterised(Protocol):
+    """What a region or a prior needs to know of a model."""
+
+    name: str
+    parameters: ParameterSpace
+    free: tuple[str, ...]
+
+    @property
+    def scale_parameters(self) -> tuple[str, ...]: ...

@@ -1,1 +1,1 @@
-"""What is shown and saved of a result: tables, figures, the HTML page and result.json."""
+"""How results are presented: tables, charts, terminal text and pages."""

@@ -3,11 +3,12 @@
 import numpy as np
 
 from rbcjax.bayes.posterior import Posterior
-from rbcjax.display.charts import Chart, Panel, Series
-from rbcjax.display.tables import plain
 from rbcjax.report import figures
-from rbcjax.report.contents import data_lines, objective_values, response_table
+from rbcjax.report.charts import Chart
+from rbcjax.report.common import data_lines, impulse_response_table, objective_values
+from rbcjax.report.panels import Panel, Series
 from rbcjax.report.report import Report
+from rbcjax.report.tables import Table, plain
 
 BAND_DRAWS, TRACE_POINTS, PANELS_IN_A_CHART = 200, 500, 12
 _QUANTILES = [0.5, 0.05, 0.95]
@@ -76,20 +77,46 @@ def _add_bands(report: Report, posterior: Posterior) -> None:
     if objective.is_likelihood:
         spectra = [figures.own_spectra(model.stationary(v, objective.observables)) for v in vectors]
         curves = [
-            [Series("posterior median, 90% band", figures.FINE_FREQUENCIES, median, "line", low, high)]
+            [
+                Series(
+                    "posterior median, 90% credible band", figures.FINE_FREQUENCIES, median, "line", low, high
+                )
+            ]
             for median, low, high in zip(*np.quantile(spectra, _QUANTILES, axis=0), strict=True)
         ]
         report.charts.append(figures.spectrum_chart(objective, curves))
     systems = [model.solved(vector) for vector in vectors]
-    paths = np.quantile([system.responses(figures.HORIZON) for system in systems], _QUANTILES, axis=0)
+    paths = np.quantile([system.impulse_responses(figures.HORIZON) for system in systems], _QUANTILES, axis=0)
     shown = figures.leading_variables(model, objective.observables)
-    size = "one standard deviation: posterior medians and 90% bands"
-    report.tables.append(response_table(systems[0], paths[0]))
-    report.charts += figures.response_charts(systems[0], paths[0], shown, size, paths[1:])
+    size = "one standard deviation: posterior medians and 90% credible bands"
+    report.tables.append(impulse_response_table(systems[0], paths[0]))
+    report.charts += figures.impulse_response_charts(systems[0], paths[0], shown, size, paths[1:])
+
+
+def posterior_summary(posterior: Posterior) -> Report:
+    objective, (chains, draws) = posterior.objective, next(iter(posterior.draws.values())).shape
+    sizes = f"chains of {draws:,} draws" if posterior.sampler == "nuts" else f"populations of {draws:,}"
+    method = posterior.marginal_likelihood_method
+    error = f" ± {posterior.marginal_likelihood_error:.2f}" * (method != "laplace")
+    counts = posterior.summary[["ess", "ess_tail"]].fillna(0).round().astype(int)
+    note = "The 5% and 95% quantiles are the ends of a 90% credible interval."
+    return Report(
+        title="Posterior",
+        summary=[
+            f"{objective.model.name} on {objective.describe_data()}",
+            f"{posterior.sampler.upper()}, {chains} {sizes}; {objective.describe()}",
+            f"Log marginal likelihood ({method}): {posterior.log_marginal_likelihood:.2f}{error}",
+        ],
+        findings=["The diagnostics pass."]
+        if posterior.converged
+        else ["NOT CONVERGED.", *posterior.problems],
+        tables=[Table("posterior", "Posterior", posterior.summary.assign(**counts), note)],
+        notes=[*posterior.notes],
+    )
 
 
 def posterior_report(posterior: Posterior) -> Report:
-    objective, model = posterior.objective, posterior.objective.model
+    objective, model, shown = posterior.objective, posterior.objective.model, posterior_summary(posterior)
     values = objective_values(objective) | {
         "seed": posterior.seed,
         "sampler": posterior.sampler,
@@ -106,9 +133,9 @@ def posterior_report(posterior: Posterior) -> Report:
     report = Report(
         title=f"{model.name}: posterior",
         values=plain(values),
-        summary=[*posterior._heading(), *data_lines(objective.data)],
-        findings=posterior._verdict(),
-        tables=[posterior._table()],
+        summary=[*shown.summary, *data_lines(objective.data)],
+        findings=shown.findings,
+        tables=shown.tables,
         charts=[*_densities(posterior), *(_traces(posterior) if posterior.sampler == "nuts" else [])],
         notes=list(posterior.notes),
         attachments={"posterior.nc": posterior._netcdf()},

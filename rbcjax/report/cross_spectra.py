@@ -6,10 +6,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from rbcjax.bands import fourier_frequencies
-from rbcjax.display.charts import Chart, Panel, Series
-from rbcjax.optimise.fit import Fit
+from rbcjax.diagnostics.fit import Fit
+from rbcjax.report.charts import Chart
 from rbcjax.report.figures import spectral_frequencies
+from rbcjax.report.panels import Panel, Series
+from rbcjax.statespace.bands import fourier_frequencies
 
 _MOST_PAIRS = 6
 

@@ -6,13 +6,16 @@ import numpy as np
 import pandas as pd
 
 from rbcjax.diagnostics.confidence_sets import PROFILE, WALD, WHOLE_RANGE, ConfidenceSets
+from rbcjax.diagnostics.fit import Fit
 from rbcjax.diagnostics.profiles import Interval
-from rbcjax.display.charts import Chart, Panel, Series
-from rbcjax.display.tables import Table
-from rbcjax.display.text import wrapped
-from rbcjax.objectives.matching import MomentMatching
-from rbcjax.optimise.fit import Fit
-from rbcjax.optimise.weighting import ChiSquare
+from rbcjax.objectives.protocols import MomentCovariance, Targets
+from rbcjax.optimise.estimate import Estimate
+from rbcjax.optimise.p_values import ChiSquare
+from rbcjax.report.charts import Chart
+from rbcjax.report.common import heading
+from rbcjax.report.panels import Panel, Series
+from rbcjax.report.report import Report
+from rbcjax.report.tables import Table
 
 _MOST_PROFILES = 24
 _METHODS = {
@@ -59,16 +62,16 @@ def sets_table(sets: ConfidenceSets) -> Table:
 
 
 def fit_heading(fit: Fit, j_test: ChiSquare | None) -> list[str]:
-    heading = fit.objective.heading(fit.loglik)
+    lines = heading(fit.objective, fit.loglik)
     if fit.log_posterior is not None:
         evidence = f"; log marginal likelihood (Laplace) {fit.log_marginal_likelihood:.4f}"
-        heading.append(
+        lines.append(
             f"Posterior mode: log density {fit.log_posterior:.4f}" + evidence * ("nan" not in evidence)
         )
-    return [*heading, *([f"J test: {j_test!r}"] if j_test else [])]
+    return [*lines, *([f"J test: {j_test!r}"] if j_test else [])]
 
 
-def estimates_table(fit: Fit, sets: ConfidenceSets | None) -> Table:
+def estimates_table(fit: Estimate, sets: ConfidenceSets | None) -> Table:
     errors = [fit.std_errors] if fit.log_posterior is not None else [fit.std_errors, fit.sandwich_errors]
     frame = pd.concat([fit.estimates, *([] if sets is None else [_set_columns(sets)]), *errors], axis=1)
     unreliable = [] if sets is None else sets.unreliable_errors
@@ -87,8 +90,10 @@ def estimates_table(fit: Fit, sets: ConfidenceSets | None) -> Table:
     return Table("estimates", "Estimates", frame.rename_axis("parameter"), " ".join(notes))
 
 
-def _moment_table(fit: Fit, objective: MomentMatching) -> Table:
-    variance = objective.gap_covariance(fit._vector, fit._region.dimension)[0]
+def _moment_table(fit: Fit, objective: Targets) -> Table:
+    variance = fit._errors.gap_covariance if fit._errors else None
+    if fit._errors is None and isinstance(objective, MomentCovariance):
+        variance = objective.gap_covariance(fit._vector, fit._region.dimension)[0]
     frame = objective.targets.to_frame()
     frame["std. error"] = np.nan if variance is None else np.sqrt(np.diag(variance))
     frame["model"] = objective.model_moments(fit._vector)
@@ -99,12 +104,12 @@ def _moment_table(fit: Fit, objective: MomentMatching) -> Table:
 
 def fit_tables(fit: Fit, sets: ConfidenceSets | None) -> list[Table]:
     tables = [estimates_table(fit, sets)]
-    if isinstance(fit.objective, MomentMatching):
+    if isinstance(fit.objective, Targets):
         tables.append(_moment_table(fit, fit.objective))
     if len(fit.modes) > 1:
         points, starts = fit._effort
-        note = f"The highest peaks reached from {starts} starts, chosen among {points:,} points."
-        tables.append(Table("modes", "Distinct peaks", fit.modes.iloc[:, :12], note))
+        note = f"The highest modes reached from {starts} starts, chosen among {points:,} points."
+        tables.append(Table("modes", "Distinct modes", fit.modes.iloc[:, :12], note))
     return tables
 
 
@@ -113,11 +118,10 @@ def default_sets(fit: Fit) -> ConfidenceSets | None:
     return fit.confidence_sets if fit.log_posterior is None else None
 
 
-def fit_text(fit: Fit) -> str:
-    sets = default_sets(fit)
-    notes = "\n".join(wrapped(f"Note: {note}") for note in [*fit.notes, *(sets.notes if sets else ())])
-    heading = wrapped("\n".join(fit_heading(fit, fit.calibrated_j_test())))
-    return "\n\n".join(filter(None, [heading, *map(str, fit_tables(fit, sets)), notes]))
+def fit_summary(fit: Fit) -> Report:
+    sets, summary = default_sets(fit), fit_heading(fit, fit.calibrated_j_test())
+    notes: list[str] = [*fit.notes, *(sets.notes if sets else ())]
+    return Report("Estimates", summary=summary, tables=fit_tables(fit, sets), notes=notes)
 
 
 def weight_charts(fit: Fit, sets: ConfidenceSets | None) -> list[Chart]:
@@ -130,7 +134,7 @@ def weight_charts(fit: Fit, sets: ConfidenceSets | None) -> list[Chart]:
             margin = 1.96 * fit.std_errors.reindex(members).to_numpy()
             pieces = [np.array([np.maximum(weights - margin, 0), weights + margin])]
             caption = (
-                "Vertical lines are 95% intervals from the Hessian; they describe the highest peak alone."
+                "Vertical lines are 95% confidence intervals from the Hessian, for the highest mode alone."
             )
         else:
             own = [sets.get(name, []) for name in members]
@@ -141,9 +145,9 @@ def weight_charts(fit: Fit, sets: ConfidenceSets | None) -> list[Chart]:
             caption = (
                 f"Vertical lines are the {100 * sets.level:g}% confidence sets, which may come in pieces."
             )
-        series = [Series("estimate", members, weights, "bars", *pieces[0], colour=5)]
+        series = [Series("estimate", members, weights, "bars", pieces[0][0], pieces[0][1], colour=5)]
         for rank, mode in fit.modes.iloc[1:3].iterrows():
-            label = f"peak {rank}, {fit.modes.iloc[0, 0] - mode.iloc[0]:.1f} log points lower"
+            label = f"mode {rank}, {fit.modes.iloc[0, 0] - mode.iloc[0]:.1f} log points lower"
             series.append(Series(label, members, [mode.get(n, fit.params[n]) for n in members], "points"))
         series += [Series("", members, np.nan * weights, "points", *piece) for piece in pieces[1:]]
         charts.append(

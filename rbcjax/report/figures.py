@@ -1,16 +1,16 @@
 """The charts of solutions and estimates."""
 
 from collections.abc import Iterable, Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from rbcjax.bands import fourier_frequencies
-from rbcjax.display.charts import Chart, Panel, Series
+from rbcjax.diagnostics.fit import Fit
 from rbcjax.moments.statistics import Statistic
-from rbcjax.objectives.objective import SMOOTHING_WIDTH, Objective
-from rbcjax.optimise.fit import Fit
+from rbcjax.objectives.base import SMOOTHING_WIDTH, Objective
+from rbcjax.report.charts import Chart
+from rbcjax.report.panels import Panel, Series
+from rbcjax.statespace.bands import fourier_frequencies
 from rbcjax.statespace.specification import Specification
 from rbcjax.statespace.system import StateSpace
 
@@ -60,7 +60,7 @@ def fitted_spectra(fit: Fit, *others: Fit) -> Chart:
 
 def matched_moments(frame: pd.DataFrame) -> Chart:
     """A panel for each kind of moment, since their sizes differ; responses by variable and shock."""
-    by_title: dict[str, dict[Any, str]] = {}
+    by_title: dict[str, dict[int | str, str]] = {}
     for name in frame.index:
         moment = Statistic.parse(name)
         if moment.kind == "response":
@@ -74,7 +74,7 @@ def matched_moments(frame: pd.DataFrame) -> Chart:
         target, error, model = frame.loc[list(rows.values())].to_numpy().T[:3]
         series = [
             Series(
-                "target, 95% interval",
+                "target, 95% confidence interval",
                 list(rows),
                 target,
                 "bars",
@@ -94,7 +94,7 @@ def leading_variables(model: Specification, first: Iterable[str] = ()) -> list[s
     return names[: max(6, min(len(tuple(first)), MOST_PANELS))]
 
 
-def response_charts(
+def impulse_response_charts(
     system: StateSpace,
     paths: np.ndarray,
     variables: Sequence[str],
@@ -111,5 +111,5 @@ def response_charts(
             series = Series("", np.arange(len(paths)), paths[:, j, k].round(14), low=low, high=high)
             panels.append(Panel([series], title=name, x_label="periods after the shock", zero_line=True))
         caption = f"Deviations, in each variable's own units, after a shock of {size}."
-        charts.append(Chart(f"responses_{shock}", f"Responses to {shock}", panels, caption))
+        charts.append(Chart(f"responses_{shock}", f"Impulse responses to {shock}", panels, caption))
     return charts

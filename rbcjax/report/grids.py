@@ -3,11 +3,14 @@
 import numpy as np
 import pandas as pd
 
-from rbcjax.display.charts import Chart, Panel, Series
-from rbcjax.display.tables import Table, plain
-from rbcjax.grids.result import Grid
-from rbcjax.report.contents import data_lines, objective_values
+from rbcjax.report.charts import Chart
+from rbcjax.report.common import data_lines, heading, objective_values
+from rbcjax.report.estimates import estimates_table
+from rbcjax.report.panels import Panel, Series
 from rbcjax.report.report import Report
+from rbcjax.report.tables import Table, plain
+from rbcjax.runtime.errors import listing
+from rbcjax.workflows.grid import Grid
 
 MOST_PANELS = 15
 # Colours span this many log points under the best value.
@@ -65,7 +68,19 @@ def _charts(grid: Grid, profiles: dict[tuple[str, ...], pd.DataFrame]) -> list[C
     return [chart for chart in charts if chart.panels]
 
 
+def grid_summary(grid: Grid) -> Report:
+    shares = listing(f"{count:,} {label}" for label, count in grid.status_counts.items())
+    pace = f"The best of {grid.n_points:,} points ({shares}), at {grid.points_per_second:,.0f} a second"
+    tables = [Table("best_points", "Best points", grid.best_points)] if grid.params else []
+    if grid.polished is not None:
+        first = estimates_table(grid.polished, None)
+        tables.append(Table("polished", f"Polished: {grid.polished.loglik:.4f}", first.frame, first.note))
+    summary = [*heading(grid.objective, grid.loglik), pace]
+    return Report("Grid search", summary=summary, tables=tables, notes=[*grid.notes])
+
+
 def grid_report(grid: Grid) -> Report:
+    shown = grid_summary(grid)
     profiles = {names: grid.profile(*names) for names in grid._tally.profiles}
     values = objective_values(grid.objective) | {
         **{name: getattr(grid, name) for name in ("n_points", "best", "loglik", "params", "status_counts")},
@@ -90,8 +105,8 @@ def grid_report(grid: Grid) -> Report:
     return Report(
         title=f"{grid.objective.model.name}: grid search",
         values=plain(values),
-        summary=[*grid._heading(), *data_lines(grid.objective.data)],
-        tables=[*grid._tables(), *files],
+        summary=[*shown.summary, *data_lines(grid.objective.data)],
+        tables=[*shown.tables, *files],
         charts=_charts(grid, profiles),
         notes=list(grid.notes),
     )

@@ -3,12 +3,13 @@
 import numpy as np
 import pandas as pd
 
-from rbcjax.display.charts import Chart, Panel, Series
-from rbcjax.display.tables import Table, plain
-from rbcjax.objectives.kalman import Kalman
+from rbcjax.objectives.protocols import Smoothing
 from rbcjax.parameters.space import Params
+from rbcjax.report.charts import Chart
 from rbcjax.report.figures import MOST_PANELS
+from rbcjax.report.panels import Panel, Series
 from rbcjax.report.report import Report
+from rbcjax.report.tables import Table, plain
 
 _RECENT = 40
 
@@ -19,7 +20,7 @@ def _times(index: pd.Index, per_year: int) -> np.ndarray:
     return np.asarray(index if pd.api.types.is_numeric_dtype(index) else range(len(index)), float)
 
 
-def add_history(report: Report, kalman: Kalman, params: Params, horizon: int | None) -> None:
+def add_history(report: Report, kalman: Smoothing, params: Params, horizon: int | None) -> None:
     result, names = kalman.smooth(params), kalman.observables[:MOST_PANELS]
     parts = {name: result.decomposition(name) for name in kalman.observables}
     flat = pd.concat([frame.add_prefix(f"{name} from ") for name, frame in parts.items()], axis=1)

@@ -1,7 +1,6 @@
 """How a likelihood-ratio test is shown."""
 
 import math
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,9 +8,10 @@ import pandas as pd
 from rbcjax.diagnostics import blame
 from rbcjax.diagnostics.likelihood_ratio import LRTest, likelihood_of
 from rbcjax.diagnostics.verdict import periods_text
-from rbcjax.display.charts import Chart, Panel, Series
-from rbcjax.display.tables import Table
-from rbcjax.display.text import wrapped
+from rbcjax.report.charts import Chart
+from rbcjax.report.panels import Panel, Series
+from rbcjax.report.report import Report
+from rbcjax.report.tables import Table
 
 
 def ratio_chart(test: LRTest) -> Chart:
@@ -59,7 +59,7 @@ def _with_p_values(test: LRTest, totals: pd.Series, p_values: pd.Series, kind: s
     return frame.rename_axis(kind)
 
 
-def test_tables(test: LRTest) -> list[Table]:
+def lr_tables(test: LRTest) -> list[Table]:
     other = test.alternative.objective.model.name
     note = "The bands' p-values allow for testing several, and are never under the whole test's. "
     note = note * bool(len(test.band_p_values))
@@ -81,13 +81,18 @@ def test_tables(test: LRTest) -> list[Table]:
     ]
 
 
-def test_text(test: LRTest) -> str:
-    notes = "\n".join(wrapped(f"Note: {note}") for note in test.notes)
-    tables = [str(table) for table in test_tables(test) if table.is_shown]
-    return "\n\n".join(filter(None, [wrapped(test.verdict), *tables, notes]))
+def lr_summary(test: LRTest) -> Report:
+    charts = [ratio_chart(test)]
+    return Report(
+        "Likelihood ratio",
+        findings=[test.verdict],
+        tables=lr_tables(test),
+        charts=charts,
+        notes=[*test.notes],
+    )
 
 
-def test_values(test: LRTest) -> dict[str, Any]:
+def lr_values(test: LRTest) -> dict[str, object]:
     table, bootstrap = test.by_frequency, test.bootstrap
     band = {name: table[name].to_numpy() for name in ("tested", "lower", "upper") if name in table}
     return {

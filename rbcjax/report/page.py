@@ -1,21 +1,22 @@
-"""The self-contained HTML page."""
+"""HTML from the templates beside this file. Every value is escaped."""
 
-import base64
+from functools import cache
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-import jinja2
-
-from rbcjax.display.charts import Chart
-from rbcjax.display.drawing import as_svg
-from rbcjax.report.report import Report
+if TYPE_CHECKING:
+    import jinja2
 
 
-def _image(chart: Chart) -> str:
-    """As an image, not inline, an SVG can neither run scripts nor clash with another's ids."""
-    return "data:image/svg+xml;base64," + base64.b64encode(as_svg(chart)).decode()
+@cache
+def _environment() -> "jinja2.Environment":
+    import jinja2
+
+    loader = jinja2.FileSystemLoader(Path(__file__).with_name("templates"))
+    environment = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True)
+    environment.globals["zip"] = zip
+    return environment
 
 
-def render(report: Report) -> str:
-    environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
-    template = environment.from_string(Path(__file__).with_name("page.html").read_text("utf-8"))
-    return template.render(report=report, image=_image, zip=zip)
+def render(template: str, **values: object) -> str:
+    return _environment().get_template(f"{template}.html").render(values)

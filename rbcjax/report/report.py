@@ -7,41 +7,58 @@ import os
 import re
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
-from rbcjax import __version__
-from rbcjax.display.charts import Chart
-from rbcjax.display.tables import Table, plain
-from rbcjax.display.text import wrapped
-from rbcjax.errors import RbcjaxError
-from rbcjax.storage import RESULT_FILE, write_all
+from rbcjax.report.charts import Chart
+from rbcjax.report.page import render
+from rbcjax.report.tables import Table, plain
+from rbcjax.runtime.errors import RbcjaxError
+from rbcjax.runtime.notes import Note, as_note
+from rbcjax.runtime.presentation import presenter
+from rbcjax.runtime.storage import RESULT_FILE, write_all
+from rbcjax.runtime.text import wrapped
+from rbcjax.runtime.version import __version__
 
 FORMAT_VERSION = 1
 
 
 @dataclass(repr=False)
 class Report:
-    """`values` are the result's numbers under the keys that `--json` prints: `report["loglik"]`."""
+    """A result as plain data, which can be printed, saved and loaded without its model.
+
+    Args:
+        title: That of the page.
+        values: The numbers under the keys that `--json` prints. `report["loglik"]` reads one.
+        summary: Sentences that say what was done.
+        findings: Sentences that say what came of it.
+        tables: In the order shown.
+        charts: In the order shown.
+        notes: What a reader should know.
+        options: Those of the job.
+        attachments: Further files of the folder, by name.
+        package_version: The release that made it.
+
+    Example:
+        >>> _ = rbc.Report.of(rbc.solve(rbc.load_model("hansen"))).save("results")
+        >>> rbc.Report.load("results")["status"]
+        'ok'
+    """
 
     title: str
     values: dict[str, Any] = field(default_factory=dict)
-    # Sentences that say what was done, and what came of it.
     summary: list[str] = field(default_factory=list)
     findings: list[str] = field(default_factory=list)
     tables: list[Table] = field(default_factory=list)
     charts: list[Chart] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     options: dict[str, Any] = field(default_factory=dict)
-    # Further files of the folder, by name.
     attachments: dict[str, bytes] = field(default_factory=dict)
     package_version: str = __version__
 
     @classmethod
-    def of(cls, result: object, **details: Any) -> Report:
-        """The report of a `Solution`, a `Fit`, an `LRTest`, a `Posterior` or a `Grid`."""
-        from rbcjax.report.contents import report_of
-
-        return report_of(result, **details)
+    def of(cls, result: object, **details: object) -> Report:
+        """The report of a `Solution`, a `Fit`, an `LRTest`, a `Posterior`, a `Grid` or a job's result."""
+        return cast(Report, presenter().report_of(result, **details))
 
     def __getitem__(self, key: str) -> Any:
         return self.values[key]
@@ -55,15 +72,20 @@ class Report:
         ]
         return "\n\n".join(filter(None, parts))
 
+    def _repr_html_(self) -> str:
+        shown = {name: getattr(self, name) for name in ("summary", "findings", "charts", "notes")}
+        return render("notebook", tables=[table for table in self.tables if table.is_shown], **shown)
+
     def record(self) -> dict[str, Any]:
         """What `--json` prints."""
         about = {"format_version": FORMAT_VERSION, "package_version": self.package_version}
-        return dict(plain(about | {"options": self.options} | self.values | {"notes": self.notes}))
+        notes: dict[str, object] = {"notes": self.notes}
+        if any(isinstance(note, Note) for note in self.notes):
+            notes["note_details"] = [vars(as_note(note)) for note in self.notes]
+        return dict(plain(about | {"options": self.options} | self.values | notes))
 
     def save(self, folder: str | os.PathLike[str]) -> Path:
         """Write result.json, report.html and each table as CSV and LaTeX. Returns the page's path."""
-        from rbcjax.report.page import render
-
         shown = {
             "title": self.title,
             "summary": self.summary,
@@ -79,7 +101,7 @@ class Report:
             files[f"{stem}.csv"] = table.to_csv()
             if table.is_shown:
                 files[f"{stem}.tex"] = table.to_latex()
-        files["report.html"] = render(self)
+        files["report.html"] = render("page", report=self)
         files[RESULT_FILE] = json.dumps(self.record() | {"report": shown}, allow_nan=False)
         write_all(
             Path(folder),
@@ -101,6 +123,8 @@ class Report:
                 beside = (path.with_name(name) for name in shown.get("attachments", ()))
                 shown["attachments"] = {file.name: file.read_bytes() for file in beside if file.is_file()}
                 about = {key: record.pop(key) for key in ("notes", "options", "package_version")}
+                if "note_details" in record:
+                    about["notes"] = [Note(**note) for note in record.pop("note_details")]
                 return cls(values=record, **about, **shown)
         except OSError as error:
             raise RbcjaxError(

@@ -9,16 +9,18 @@ Stopping at the sample's length makes this exact with no steady state to converg
 holds for models that are not invertible, and for the moving-average unit roots of differenced series.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jaxtyping import Float
 
 from rbcjax.linalg.factors import inverse_and_log_det, whitening
 from rbcjax.linalg.lanes import size
-from rbcjax.linalg.stein import solve_stein
+from rbcjax.linalg.lyapunov import solve_lyapunov
+from rbcjax.runtime.arrays import Tree
 from rbcjax.statespace.system import StateSpace
 
 # The reference starts as the stationary covariance with roots shrunk by this, which spans the same
@@ -64,11 +66,11 @@ def _joined(first: _Block, second: _Block) -> tuple[_Block, _Join]:
     return block, _Join(backward, spread, log_det, jnp.abs(jnp.trace(m)) < _SINGULAR, is_accurate)
 
 
-def _meeting(means: Array, slopes: Array, j: Array, spread: Array) -> tuple[Array, Array, Array]:
+def _meeting(means: Array, linear: Array, j: Array, spread: Array) -> tuple[Array, Array, Array]:
     """Rows b of earlier blocks meet rows η of later ones: η - J b, the updated b, the quadratic's change."""
-    surprise = slopes - means @ j
+    surprise = linear - means @ j
     shift = surprise @ spread.T
-    return surprise, means + shift, -jnp.sum(means * (slopes + surprise) + surprise * shift)
+    return surprise, means + shift, -jnp.sum(means * (linear + surprise) + surprise * shift)
 
 
 def _filter_step(system: StateSpace, covariance: Array) -> tuple[Array, Array, tuple[Array, Array, Array]]:
@@ -86,13 +88,15 @@ def _reference(system: StateSpace) -> Array:
     """Any reference gives the same density, so it needs no derivative."""
     system = lax.stop_gradient(system)
     shrunk, r = _SHRINK * system.transition, system.impact @ system.shock_factor
-    start = solve_stein(shrunk, shrunk.T, r @ r.T)
+    start = solve_lyapunov(shrunk, r @ r.T)
     return lax.fori_loop(
         0, _REFERENCE_STEPS, lambda _, covariance: _filter_step(system, covariance)[0], start
     )
 
 
-def exact_densities(system: StateSpace, data: Array, lengths: tuple[int, ...]) -> list[Density]:
+def exact_densities(
+    system: StateSpace, data: Float[Array, "periods series"], lengths: tuple[int, ...]
+) -> list[Density]:
     """The density of the first so many rows of `data`, for each of `lengths`, from a stationary start."""
     t, z, r = system.transition, system.loading, system.impact @ system.shock_factor
     noise, reference = r @ r.T, _reference(system)
@@ -115,25 +119,25 @@ def exact_densities(system: StateSpace, data: Array, lengths: tuple[int, ...]) -
     by_level = list(
         zip(*map(jnp.unstack, (blocks.a[:-1], blocks.j[:-1], joins.backward, joins.spread)), strict=True)
     )
-    start = solve_stein(t, t.T, noise) - reference
+    start = solve_lyapunov(t, noise) - reference
 
     def density(length: int) -> Density:
-        means, slopes = whitened[:length] @ gain.T, whitened[:length] @ seen
+        means, linear = whitened[:length] @ gain.T, whitened[:length] @ seen
         quadratic, odd = jnp.sum(whitened[:length] ** 2), []
         # An odd block out at the front waits, and so shorter ones come first in time.
         for level in range(length.bit_length()):
             if len(means) % 2:
-                odd.append((level, means[0], slopes[0]))
-                means, slopes = means[1:], slopes[1:]
+                odd.append((level, means[0], linear[0]))
+                means, linear = means[1:], linear[1:]
             if len(means):
                 a, j, backward, spread = by_level[level]
                 (b1, b2), (eta1, eta2) = (
-                    jnp.unstack(x.reshape(-1, 2, len(t)), axis=1) for x in (means, slopes)
+                    jnp.unstack(x.reshape(-1, 2, len(t)), axis=1) for x in (means, linear)
                 )
                 surprise, updated, change = _meeting(b1, eta2, j, spread)
-                means, slopes, quadratic = updated @ a.T + b2, surprise @ backward + eta1, quadratic + change
+                means, linear, quadratic = updated @ a.T + b2, surprise @ backward + eta1, quadratic + change
 
-        def absorb(belief: tuple[Array, Array], item: Any) -> Any:
+        def absorb(belief: tuple[Array, Array], item: Tree) -> Tree:
             (mean, covariance), (block, b, eta) = belief, item
             joined, join = _joined(_Block(t, covariance, noise), block)
             _, updated, change = _meeting(mean, eta, block.j, join.spread)

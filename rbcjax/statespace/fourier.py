@@ -18,12 +18,13 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jaxtyping import Bool, Float
 
-from rbcjax.bands import fourier_frequencies, fourier_multiplicity
 from rbcjax.linalg.factors import inverse_and_log_det, whitening
 from rbcjax.linalg.hermitian import whitened
+from rbcjax.linalg.lyapunov import solve_lyapunov
 from rbcjax.linalg.periodic import fourier_transfer
-from rbcjax.linalg.stein import solve_stein
+from rbcjax.statespace.bands import fourier_frequencies, fourier_multiplicity
 from rbcjax.statespace.doubling import Density
 from rbcjax.statespace.kalman import kalman_filter
 from rbcjax.statespace.system import StateSpace
@@ -49,7 +50,7 @@ def _regression(system: StateSpace, series: Array, presample: int = 0) -> _Regre
     t, z, length = system.transition, system.loading, len(series) - presample
     r, d = system.impact @ system.shock_factor, system.direct @ system.shock_factor
     identity, lags = jnp.eye(len(t)), np.exp(-1j * fourier_frequencies(length))[None, None]
-    stationary = solve_stein(t, t.T, r @ r.T)
+    stationary = solve_lyapunov(t, r @ r.T)
     with_states = t @ stationary @ z.T + r @ d.T
     from_start = fourier_transfer(t, identity, z, length)
     to_end = fourier_transfer(t.T, identity, with_states.T, length).conj() * lags
@@ -71,7 +72,9 @@ def _regression(system: StateSpace, series: Array, presample: int = 0) -> _Regre
     )
 
 
-def band_density(system: StateSpace, series: Array, is_used: Array) -> Density:
+def band_density(
+    system: StateSpace, series: Float[Array, "periods series"], is_used: Bool[Array, " frequencies"]
+) -> Density:
     """The density of the orthonormal cosine and sine coefficients at the frequencies that `is_used`.
 
     `series` has axes (period, variable). Frequencies between zero and π are taken all at once, by
@@ -120,7 +123,12 @@ def band_density(system: StateSpace, series: Array, is_used: Array) -> Density:
     )
 
 
-def densities_by_frequency(system: StateSpace, series: Array, is_used: Array, presample: int = 0) -> Array:
+def densities_by_frequency(
+    system: StateSpace,
+    series: Float[Array, "periods series"],
+    is_used: Bool[Array, " frequencies"],
+    presample: int = 0,
+) -> Float[Array, " frequencies"]:
     """Each used frequency's log density given the lower ones, for j = 0..N // 2.
 
     Their running sum is the exact likelihood of the band up to there. With every frequency, they sum to
@@ -147,12 +155,17 @@ def densities_by_frequency(system: StateSpace, series: Array, is_used: Array, pr
     return lax.scan(add, start, (*by_frequency, is_used * multiplicity))[1]
 
 
-def joint_and_own_densities(system: StateSpace, series: Array, is_used: Array, presample: int = 0) -> Array:
+def joint_and_own_densities(
+    system: StateSpace,
+    series: Float[Array, "periods series"],
+    is_used: Bool[Array, " frequencies"],
+    presample: int = 0,
+) -> Float[Array, "rows frequencies"]:
     """`densities_by_frequency` of all series together and then, if there are several, of each alone."""
 
     def alone(loading: Array, direct: Array, mean: Array, error: Array, own: Array) -> Array:
-        rows = {"loading": loading, "direct": direct, "mean": mean, "measurement_std": error}
-        one = replace(system, variables=system.variables[:1], **{k: row[None] for k, row in rows.items()})
+        one = replace(system, variables=system.variables[:1], loading=loading[None], direct=direct[None])
+        one = replace(one, mean=mean[None], measurement_std=error[None])
         return densities_by_frequency(one, own[:, None], is_used, presample)
 
     joint = densities_by_frequency(system, series, is_used, presample)[None]

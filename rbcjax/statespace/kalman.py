@@ -6,6 +6,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jaxtyping import Bool, Float
 
 from rbcjax.linalg.factors import whitening
 from rbcjax.statespace.system import StateSpace
@@ -14,18 +15,20 @@ from rbcjax.statespace.system import StateSpace
 class Filtered(NamedTuple):
     """By period. The state is s_{t-1} given the data before t; innovations are whitened."""
 
-    state: Array
-    covariance: Array
-    innovation: Array
-    whitener: Array
+    state: Float[Array, "periods states"]
+    covariance: Float[Array, "periods states states"]
+    innovation: Float[Array, "periods series"]
+    whitener: Float[Array, "periods series series"]
     # The gain on the whitened innovation.
-    gain: Array
+    gain: Float[Array, "periods states series"]
     # Of the density, the part that does not depend on the data.
-    constant: Array
-    is_regular: Array
+    constant: Float[Array, " periods"]
+    is_regular: Bool[Array, " periods"]
 
 
-def kalman_filter(system: StateSpace, data: Array, start_covariance: Array) -> Filtered:
+def kalman_filter(
+    system: StateSpace, data: Float[Array, "periods series"], start_covariance: Float[Array, "states states"]
+) -> Filtered:
     """`data` has axes (period, variable), with NaN where a value is missing."""
     t, r = system.transition, system.impact @ system.shock_factor
     direct = system.direct @ system.shock_factor
@@ -49,8 +52,8 @@ def kalman_filter(system: StateSpace, data: Array, start_covariance: Array) -> F
 
 @jax.jit
 def kalman_smoother(
-    system: StateSpace, data: Array, start_covariance: Array
-) -> tuple[Array, Array, Filtered]:
+    system: StateSpace, data: Float[Array, "periods series"], start_covariance: Float[Array, "states states"]
+) -> tuple[Float[Array, " states"], Float[Array, "periods shocks"], Filtered]:
     """The expected first state and standardised shocks ε_t given all the data, and the filter's pass."""
     filtered = kalman_filter(system, data, start_covariance)
 

@@ -2,22 +2,21 @@
 
 from collections.abc import Sequence
 from functools import partial
-from typing import Any
 
 import jax
 import numpy as np
 from jax import Array
 
-from rbcjax.compilation import outermost_jit
+from rbcjax.runtime.compilation import outermost_jit
 from rbcjax.statespace.system import StateSpace
 
 
-def sample_key(seed: Any, stream: Any, number: Any) -> Array:
+def sample_key(seed: int, stream: int, number: int | Array) -> Array:
     return jax.random.fold_in(jax.random.fold_in(jax.random.key(seed), stream), number)
 
 
 @partial(outermost_jit, static_argnums=0)
-def _simulated(length: int, systems: StateSpace, seed: Any, stream: Any, numbers: Any) -> Array:
+def _simulated(length: int, systems: StateSpace, seed: int, stream: int, numbers: Array) -> Array:
     return jax.vmap(lambda system, j: system.simulate(sample_key(seed, stream, j), length))(systems, numbers)
 
 

@@ -10,11 +10,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from rbcjax.compilation import outermost_jit
-from rbcjax.errors import SolutionError, listing
 from rbcjax.parameters.space import ParameterSpace, Params
+from rbcjax.runtime.compilation import outermost_jit
+from rbcjax.runtime.errors import SolutionError, listing
+from rbcjax.runtime.notes import Note
+from rbcjax.runtime.status import Status
 from rbcjax.statespace.system import StateSpace
-from rbcjax.status import Status
 
 
 def first_failure(status: Array, passed: Array, failure: Status) -> Array:
@@ -33,7 +34,7 @@ class Specification(ABC):
     # Estimated unless the user names others.
     free: tuple[str, ...]
     # What its user should know, such as the parts of a file that were skipped.
-    notes: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
     # An ARMA or VAR: it takes any series as its variables, and has neither a calibration nor a constant.
     is_reduced_form = False
     # Whether `starting_points` are so near the maximum that no global search is needed.
@@ -82,8 +83,8 @@ class Specification(ABC):
         """Parameters that, multiplied by one number, should multiply every series by it."""
         return ()
 
-    def for_series(self, deviations: Mapping[str, float]) -> Specification:
-        """This family, for series of these names and standard deviations."""
+    def for_series(self, sizes: Mapping[str, float]) -> Specification:
+        """This family, for series of these names and standard sizes."""
         return self
 
     def starting_points(self, autocovariances: np.ndarray) -> list[np.ndarray]:
@@ -100,18 +101,18 @@ class Specification(ABC):
 
     @property
     def simpler_members(self) -> list[dict[str, float]]:
-        """Ever looser restrictions, whose peaks the search builds on through `elaborated`."""
+        """Ever looser restrictions, whose modes the search builds on through `elaborated`."""
         return []
 
     def elaborated(self, vectors: np.ndarray, n_held: int, cube: np.ndarray) -> np.ndarray:
         """Vectors that hold `n_held` values, each varied under the next restriction by a cube row."""
         return vectors
 
-    def cautions(self, changed: Iterable[str]) -> list[str]:
+    def cautions(self, changed: Iterable[str]) -> list[Note]:
         """What a user who sets or estimates these parameters should know."""
         return []
 
-    def remarks(self, vector: np.ndarray) -> list[str]:
+    def remarks(self, vector: np.ndarray) -> list[Note]:
         """What a reader of an estimate should know about the family."""
         return []
 

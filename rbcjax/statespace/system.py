@@ -10,14 +10,16 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jaxtyping import Complex, Float, Inexact
 
-from rbcjax.bands import QUARTERLY, BandLike, parse_band
-from rbcjax.errors import RbcjaxError, require_count, require_known
 from rbcjax.linalg.factors import semidefinite_cholesky
+from rbcjax.linalg.lyapunov import roots_within, solve_lyapunov
 from rbcjax.linalg.periodic import fourier_transfer
 from rbcjax.linalg.projection import unit_root_projector
 from rbcjax.linalg.quadratic import UNIT_ROOT_MARGIN, rows
-from rbcjax.linalg.stein import roots_within, solve_stein
+from rbcjax.runtime.arrays import AnyArray
+from rbcjax.runtime.errors import RbcjaxError, require_count, require_known
+from rbcjax.statespace.bands import QUARTERLY, BandLike, parse_band
 from rbcjax.statespace.quadrature import band_nodes
 
 # A unit root's share in a variable's response, below which it is rounding error.
@@ -27,22 +29,38 @@ NEGLIGIBLE_LOADING = 1e-8
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class StateSpace:
-    """s_t = T s_{t-1} + R e_t,    y_t = mean + Z s_{t-1} + D e_t + u_t.
+    """The linear system to which every model is reduced.
 
-    The shocks are e_t = L ε_t with ε_t standard normal and L the lower-triangular `shock_factor`.
-    The measurement errors u_t are independent, with standard deviations `measurement_std`.
+        s_t = T s_{t-1} + R e_t,    y_t = mean + Z s_{t-1} + D e_t + u_t,    e_t = L ε_t
 
-    Methods take and return arrays, and work under `jit`, `grad` and `vmap`. Moments are NaN
-    unless `is_stationary()`; `stationary_part()` removes unit roots.
+    ε_t is standard normal, and u_t holds independent measurement errors. Methods take and return arrays, and
+    work under `jit`, `grad` and `vmap`. Moments are NaN unless `is_stationary()`; `stationary_part()` removes
+    unit roots.
+
+    Args:
+        transition: T.
+        impact: R.
+        loading: Z.
+        direct: D.
+        mean: The steady state of y.
+        shock_factor: L, which is lower triangular.
+        measurement_std: The standard deviations of u.
+        variables: The names of y.
+        shocks: The names of e.
+
+    Example:
+        >>> system = rbc.solve(rbc.load_model("hansen")).state_space.select(["output"])
+        >>> system.impulse_responses(8).shape
+        (8, 1, 1)
     """
 
-    transition: Array
-    impact: Array
-    loading: Array
-    direct: Array
-    mean: Array
-    shock_factor: Array
-    measurement_std: Array
+    transition: Float[Array, "states states"]
+    impact: Float[Array, "states shocks"]
+    loading: Float[Array, "variables states"]
+    direct: Float[Array, "variables shocks"]
+    mean: Float[Array, " variables"]
+    shock_factor: Float[Array, "shocks shocks"]
+    measurement_std: Float[Array, " variables"]
     variables: tuple[str, ...] = field(metadata={"static": True})
     shocks: tuple[str, ...] = field(metadata={"static": True})
 
@@ -54,6 +72,7 @@ class StateSpace:
 
     @jax.jit
     def is_stationary(self) -> Array:
+        """Whether every root of the transition is inside the unit circle."""
         return roots_within(self.transition, 1 - UNIT_ROOT_MARGIN)
 
     @jax.jit
@@ -74,7 +93,9 @@ class StateSpace:
         reference = jnp.abs(frozen.loading).sum(1) * jnp.abs(impact).max(initial=0)
         return part, lasting <= NEGLIGIBLE_LOADING * reference
 
-    def responses(self, horizon: int = 40, unit_shocks: bool = False) -> Array:
+    def impulse_responses(
+        self, horizon: int = 40, unit_shocks: bool = False
+    ) -> Float[Array, "periods variables shocks"]:
         """Axes (period from 0, variable, shock). Shocks are one standard deviation, or one unit.
 
         Correlated shocks of one standard deviation are made orthogonal in their declared order.
@@ -82,8 +103,10 @@ class StateSpace:
         require_count(horizon, "The horizon")
         return _responses(self, horizon, unit_shocks)
 
+    responses = impulse_responses
+
     @jax.jit
-    def transfer(self, frequencies: Array) -> Array:
+    def transfer(self, frequencies: AnyArray) -> Complex[Array, "frequencies variables shocks"]:
         """(D + z Z (I - z T)⁻¹ R) L at z = exp(-iω), with axes (frequency, variable, shock)."""
         on_states, on_impact = self.impact @ self.shock_factor, self.direct @ self.shock_factor
 
@@ -98,12 +121,12 @@ class StateSpace:
         return jax.vmap(at)(frequencies)
 
     @jax.jit
-    def spectrum(self, frequencies: Array) -> Array:
+    def spectrum(self, frequencies: AnyArray) -> Inexact[Array, "frequencies variables variables"]:
         """f(ω) = Σ_k Γ_k exp(-iωk) / 2π, with axes (frequency, variable, variable)."""
         density = self.density_of(jnp.moveaxis(self.transfer(frequencies), 0, -1))
         return self._if_stationary(jnp.moveaxis(density, -1, 0))
 
-    def fourier_spectrum(self, length: int) -> Array:
+    def fourier_spectrum(self, length: int) -> Inexact[Array, "variables variables frequencies"]:
         """The spectrum at 2πj / length, j = 0..length // 2, with the frequency as last axis.
 
         Much faster than `spectrum`. The caller checks stationarity.
@@ -125,19 +148,20 @@ class StateSpace:
         return jnp.where(self.is_stationary(), moments, jnp.nan)
 
     @jax.jit
-    def state_covariance(self) -> Array:
+    def state_covariance(self) -> Float[Array, "states states"]:
+        """The states' covariance P, from the discrete Lyapunov equation P = T P T' + R L L' R'."""
         impact = self.impact @ self.shock_factor
-        covariance = solve_stein(self.transition, self.transition.T, impact @ impact.T)
+        covariance = solve_lyapunov(self.transition, impact @ impact.T)
         return self._if_stationary(covariance)
 
-    def autocovariances(self, lags: int = 0) -> Array:
+    def autocovariances(self, lags: int = 0) -> Float[Array, "lags variables variables"]:
         """Γ_k = E (y_t - mean)(y_{t-k} - mean)', k = 0..lags, with axes (k, variable, variable)."""
         require_count(lags, "The number of lags", least=0)
         return _autocovariances(self, lags)
 
     def variance_by_source(
         self, band: BandLike | None = None, horizon: int | None = None, per_year: int = QUARTERLY
-    ) -> Array:
+    ) -> Float[Array, "variables sources"]:
         """Each variable's variance by shock, and in a last column from measurement error.
 
         It is the whole variance, the part in a frequency `band`, or that of the error in a
@@ -147,7 +171,7 @@ class StateSpace:
             raise RbcjaxError("Both a band and a horizon were given.", "Give one of them.")
         noise = self.measurement_std[:, None] ** 2
         if horizon is not None:
-            return jnp.hstack([jnp.sum(self.responses(horizon) ** 2, axis=0), noise])
+            return jnp.hstack([jnp.sum(self.impulse_responses(horizon) ** 2, axis=0), noise])
         if band is None:
             return self._if_stationary(jnp.hstack([_variance_by_shock(self), noise]))
         nodes, weights = band_nodes(*parse_band(band, per_year).frequencies)
@@ -155,7 +179,9 @@ class StateSpace:
         power = jnp.tensordot(weights / np.pi, transfer.real**2 + transfer.imag**2, axes=1)
         return self._if_stationary(jnp.hstack([power, noise * weights.sum() / np.pi]))
 
-    def simulate(self, key: Array, length: int, start_covariance: Array | None = None) -> Array:
+    def simulate(
+        self, key: Array, length: int, start_covariance: Array | None = None
+    ) -> Float[Array, "periods variables"]:
         """A path of y with axes (period, variable); the first state is by default a stationary draw."""
         require_count(length, "The length of a simulation")
         return _simulate(self, key, length, start_covariance)
@@ -199,7 +225,7 @@ def _autocovariances(system: StateSpace, lags: int) -> Array:
 def _variance_by_shock(system: StateSpace) -> Array:
     def of_shock(size: Array) -> Array:
         impact = system.impact @ size
-        states = solve_stein(system.transition, system.transition.T, jnp.outer(impact, impact))
+        states = solve_lyapunov(system.transition, jnp.outer(impact, impact))
         return jnp.sum((system.loading @ states) * system.loading, 1) + (system.direct @ size) ** 2
 
     return jax.vmap(of_shock, in_axes=1, out_axes=1)(system.shock_factor)

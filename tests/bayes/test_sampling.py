@@ -80,9 +80,9 @@ def test_without_smc_separate_peaks_get_their_known_weights(noise, monkeypatch):
     """As in a large problem. The data say nothing of `idle`, so its posterior is its prior."""
     monkeypatch.setattr(sampling, "SMC_DIMENSIONS", 0)
     kalman, options, evidence, exact = noise
-    peaks = dist.Normal(np.array([0.2, 0.8]), np.array([0.03, 0.003]))
+    modes = dist.Normal(np.array([0.2, 0.8]), np.array([0.03, 0.003]))
     priors = options["priors"] | {
-        "idle": dist.MixtureSameFamily(dist.Categorical(np.array([0.7, 0.3])), peaks)
+        "idle": dist.MixtureSameFamily(dist.Categorical(np.array([0.7, 0.3])), modes)
     }
     posterior = rbc.sample(kalman, params=options["params"], free="idle sigma", priors=priors)
     assert posterior.converged, posterior.problems
@@ -96,7 +96,7 @@ def test_smc_goes_on_when_the_search_finds_nothing(noise, monkeypatch):
     def failing(*_):
         raise rbc.SolutionError("The model fails at every point searched.", "", rbc.Status.OUT_OF_BOUNDS)
 
-    monkeypatch.setattr(sampling, "peak_mixture", failing)
+    monkeypatch.setattr(sampling, "mode_mixture", failing)
     kalman, options, evidence, _ = noise
     assert rbc.sample(kalman, sampler="smc", **options).log_marginal_likelihood == pytest.approx(
         evidence, abs=0.08

@@ -90,8 +90,8 @@ def test_poor_mixing_names_its_parameters():
 
 def test_chains_that_miss_a_heavy_peak_or_never_turn_fail():
     points = PEAKS.draw(np.random.default_rng(0), 1000)
-    assert not convergence.missed_peak_problems(points, PEAKS)
-    assert convergence.missed_peak_problems(points[points[:, 0] < 4], PEAKS)
+    assert not convergence.missed_mode_problems(points, PEAKS)
+    assert convergence.missed_mode_problems(points[points[:, 0] < 4], PEAKS)
     assert not convergence.saturation_problems(np.array([1023] + [511] * 99), 10)
     assert convergence.saturation_problems(np.array([1023] * 6 + [7] * 94), 10)
 

@@ -16,7 +16,7 @@ import xlwt
 from scipy.io import savemat
 
 import rbcjax as rbc
-from rbcjax.data.files import LARGEST_FILE
+from rbcjax.data.formats.files import LARGEST_FILE
 
 INDEX = pd.period_range("1958Q3", periods=10, freq="Q", name="date")
 CLEAN = pd.DataFrame(
@@ -202,7 +202,7 @@ def test_limits_and_things_that_are_no_data_file(tmp_path):
 
 
 def test_a_workbook_that_unpacks_to_too_much(tmp_path, monkeypatch):
-    monkeypatch.setattr("rbcjax.data.workbooks.LARGEST_UNPACKED", 1000)
+    monkeypatch.setattr("rbcjax.data.formats.workbooks.LARGEST_UNPACKED", 1000)
     with pytest.raises(rbc.DataError, match="unpacks to more"):
         rbc.load_data(write_xlsx(tmp_path, {"A": ROWS}))
 

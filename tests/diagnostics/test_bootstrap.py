@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 from rbcjax.diagnostics import blame
-from rbcjax.diagnostics.bootstrap import Bootstrap, critical_values
+from rbcjax.diagnostics.bootstrap import critical_values
+from rbcjax.optimise.p_values import Bootstrap
 
 
 def test_the_p_value_counts_the_data_ties_and_failures_as_extreme():

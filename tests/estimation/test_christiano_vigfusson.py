@@ -7,7 +7,7 @@ from small_models import PRINTED
 
 import rbcjax as rbc
 from rbcjax.optimise.batches import Batch
-from rbcjax.optimise.local import climb
+from rbcjax.optimise.local import maximise_locally
 
 WEIGHTS = ["phi1", "phi2", "phi3", "phi4"]
 
@@ -43,15 +43,15 @@ def test_responses(ttb):
 
 @pytest.mark.parametrize("seed", seeds(4))
 @pytest.mark.parametrize(
-    ("zero_frequency", "peaks"),
+    ("zero_frequency", "modes"),
     [(False, [538.6636, 535.2315, 533.1261]), (True, [541.9726, 538.6293, 536.5661])],
 )
-def test_the_highest_peak_and_two_lower_ones(ttb, vintage, seed, zero_frequency, peaks):
+def test_the_highest_peak_and_two_lower_ones(ttb, vintage, seed, zero_frequency, modes):
     fit = rbc.estimate(rbc.Whittle(ttb, vintage, zero_frequency=zero_frequency), seed=seed)
-    assert fit.loglik == pytest.approx(peaks[0], abs=1e-3)
+    assert fit.loglik == pytest.approx(modes[0], abs=1e-3)
     np.testing.assert_allclose(fit.estimates[WEIGHTS], [0, 0.300, 0.490, 0.210], atol=2e-3)
     assert fit.params["sigma"] == pytest.approx(0.0146, abs=1e-4)
-    for value, near in zip(peaks[1:], [[0.13, 0.33, 0.36, 0.18], [0.2, 0.25, 0.28, 0.26]], strict=True):
+    for value, near in zip(modes[1:], [[0.13, 0.33, 0.36, 0.18], [0.2, 0.25, 0.28, 0.26]], strict=True):
         mode = fit.modes.loc[(fit.modes["loglik"] - value).abs().idxmin()]
         assert mode["loglik"] == pytest.approx(value, abs=1e-3)
         np.testing.assert_allclose(mode[WEIGHTS], near, atol=0.01)
@@ -66,11 +66,11 @@ def test_rbc_and_arma(vintage, zero_frequency, restricted, arma):
     assert fit.params["sigma"] == pytest.approx(0.0113, abs=1e-4)
     test = rbc.lr_test(fit, rbc.ARMA(4, 8), bootstrap=0)
     assert (test.df, test.nested) == (12, True)
-    # The check value is the peak that random starts reach; narrower ones are a little higher.
+    # The check value is the mode that random starts reach; narrower ones are a little higher.
     assert arma - 0.01 <= test.loglik_alternative < arma + 1
     region = test.alternative._region
     starts = np.c_[np.random.default_rng(0).uniform(-0.5, 0.5, (20, 12)), np.full(20, 0.01)]
-    ends = climb(Batch(test.alternative.objective), region, starts, np.zeros(20, int), int)
+    ends = maximise_locally(Batch(test.alternative.objective), region, starts, np.zeros(20, int), int)
     assert np.median(ends.values) == pytest.approx(arma, abs=0.01)
     ar, ma = test.alternative.objective.model.coefficients(test.alternative.params)
     assert np.abs(np.r_[np.roots([1, *-ar]), np.roots([1, *ma])]).max() < 0.99 + 1e-6

@@ -6,9 +6,9 @@ import scipy.linalg
 from small_models import differences, lattice
 
 import rbcjax as rbc
+from rbcjax.linalg.lyapunov import solve_stein
 from rbcjax.linalg.projection import unit_root_projector
-from rbcjax.linalg.quadratic import Timing, stable_rule
-from rbcjax.linalg.stein import solve_stein
+from rbcjax.linalg.quadratic import Timing, stable_policy
 
 
 @pytest.fixture(scope="module")
@@ -94,7 +94,7 @@ def test_agrees_with_qz_on_random_models(n, timing):
     scaled = [
         units * m for m in ((lead * sizes)[..., forward], now * sizes, (lag * sizes)[..., states], shock)
     ]
-    solved = jax.jit(jax.vmap(lambda *m: stable_rule(timing, *m)))(*scaled)
+    solved = jax.jit(jax.vmap(lambda *m: stable_policy(timing, *m)))(*scaled)
     on_states, on_shocks, _, codes = map(np.asarray, solved)
     on_states, on_shocks = sizes.mT * on_states / sizes[..., states], sizes.mT * on_shocks
     for k in range(count):
@@ -113,7 +113,7 @@ def test_first_and_second_derivatives_of_the_rule():
 
     def rule(x):
         lead, now, lag, shock = (s[0] + jax.numpy.tensordot(x, s[1:], 1) for s in slopes)
-        return jax.numpy.hstack(stable_rule(timing, lead, now + np.eye(3), lag, shock)[:3])
+        return jax.numpy.hstack(stable_policy(timing, lead, now + np.eye(3), lag, shock)[:3])
 
     point, first = np.array([0.1, -0.2, 0.3]), jax.jit(jax.jacrev(rule))
     np.testing.assert_allclose(first(point), differences(jax.jit(rule), point, 1e-3), atol=1e-10)

@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 
 import rbcjax as rbc
-from rbcjax.bands import standard_bands
 from rbcjax.objectives.data_checks import data_remarks
+from rbcjax.statespace.bands import standard_bands
 
 MONTHLY = pd.DataFrame({"x": np.arange(14.0) ** 2}, pd.period_range("1999-12", periods=14, freq="M"))
 

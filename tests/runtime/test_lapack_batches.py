@@ -5,7 +5,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-import rbcjax.compilation  # noqa: F401
+import rbcjax.runtime.compilation  # noqa: F401
 
 EVERY_CORE_FACTORISES = """
 from concurrent.futures import ThreadPoolExecutor

@@ -11,9 +11,9 @@ from scipy.interpolate import RegularGridInterpolator
 import rbcjax as rbc
 from rbcjax.linalg.interpolation import interpolate
 from rbcjax.linalg.newton import newton
-from rbcjax.model import coleman
-from rbcjax.model.global_start import prepare
-from rbcjax.model.markov import discretised, draw_nodes
+from rbcjax.solvers.policy_iteration import coleman
+from rbcjax.solvers.policy_iteration.markov import discretised, draw_nodes
+from rbcjax.solvers.policy_iteration.start import prepare
 
 ALPHA, BETA = 0.36, 0.95
 STEADY = (ALPHA * BETA) ** (1 / (1 - ALPHA))

@@ -5,7 +5,7 @@ from small_models import PRINTED, new_keynesian
 from statsmodels.tsa.arima_process import arma_acovf
 
 import rbcjax as rbc
-from rbcjax.statespace.polynomials import smallest_zero
+from rbcjax.reduced_form.polynomials import smallest_zero
 
 
 @pytest.fixture(scope="module")

@@ -1,0 +1,1 @@
+"""Expressions, filters and averages of series."""

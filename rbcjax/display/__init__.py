@@ -1,1 +1,0 @@
-"""Tables, charts and progress bars. They hold plain data, and know nothing of models."""

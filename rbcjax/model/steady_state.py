@@ -1,0 +1,43 @@
+"""Numerical steady states, and parameters chosen to meet targets in them."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+
+import jax.numpy as jnp
+from jax import Array
+
+from rbcjax.linalg.roots import find_root
+from rbcjax.model.equations import Equations, Residuals, Values
+from rbcjax.parameters.declarations import Parameter
+from rbcjax.runtime.arrays import Scalar
+
+
+def search_steady_state(residuals: Residuals, n_shocks: int, guess: Array, values: Values) -> Array:
+    def static(point: Array, values: Values) -> Array:
+        return residuals(point, point, point, jnp.zeros(n_shocks), point, values)
+
+    return find_root(static, guess, values)
+
+
+def calibrated(
+    equations: Equations,
+    chosen: Mapping[str, Parameter],
+    targets: Mapping[str, Callable[[Array, Values], Scalar]],
+) -> Equations:
+    """`equations` with the `chosen` parameters set, at every point, so that `targets` are zero."""
+
+    def with_trial(trial: Array, values: Values) -> tuple[Array, Values]:
+        return equations.steady_state(values | dict(zip(chosen, jnp.unstack(trial), strict=True)))
+
+    def misses(trial: Array, values: Values) -> Array:
+        steady, completed = with_trial(trial, values)
+        missed = jnp.stack([target(steady, completed) for target in targets.values()])
+        lower, upper = jnp.array([[p.lower, p.upper] for p in chosen.values()], float).T
+        # The root finder never steps to a point that has no value.
+        return jnp.where(jnp.all((trial >= lower) & (trial <= upper)), missed, jnp.nan)
+
+    def steady_state(values: Values) -> tuple[Array, Values]:
+        guess = jnp.array([p.value for p in chosen.values()], float)
+        return with_trial(find_root(misses, guess, values), values)
+
+    return replace(equations, steady_state=steady_state, targets={**equations.targets, **targets})

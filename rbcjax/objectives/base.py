@@ -1,0 +1,212 @@
+"""What every inference method needs of an objective."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping
+from functools import partial
+from typing import NamedTuple, Protocol, runtime_checkable
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+from jax import Array
+
+from rbcjax.data.dates.calendar import periods_per_year
+from rbcjax.objectives.data_checks import data_remarks
+from rbcjax.objectives.observations import Data, matched
+from rbcjax.parameters.space import Params
+from rbcjax.runtime.arrays import Tree
+from rbcjax.runtime.compilation import outermost_jit
+from rbcjax.runtime.errors import SolutionError, counted
+from rbcjax.runtime.notes import Note, as_note
+from rbcjax.runtime.status import Status
+from rbcjax.statespace.bands import fourier_frequencies
+from rbcjax.statespace.specification import Specification, first_failure
+
+SMOOTHING_WIDTH = 7
+
+
+class Evaluation(NamedTuple):
+    """It holds JAX arrays inside compiled code, and NumPy arrays once a batch has been collected."""
+
+    value: Tree
+    status: Tree
+    # The value's parts, such as one for each frequency.
+    terms: Tree
+    # With the shocks scaled by s, a likelihood changes by -n_terms log s - quadratic (1/s² - 1) / 2.
+    quadratic: Tree
+    n_terms: Tree
+
+
+# (parameter vector, the data's arrays) -> Evaluation. Equal kernels share their compiled code,
+# so one compilation serves every band, every choice of free parameters and every replicate.
+Kernel = Callable[[Array, Tree], Evaluation]
+
+
+def concluded(model: Specification, vector: Array, found: Evaluation) -> Evaluation:
+    """The last checks of every kernel: any failure leaves -inf and its status."""
+    status = first_failure(found.status, jnp.isfinite(found.value), Status.SINGULAR)
+    status = jnp.where(model.parameters.contains(vector), status, Status.OUT_OF_BOUNDS)
+    value = jnp.where(status == Status.OK, found.value, -jnp.inf)
+    return found._replace(value=value, status=status.astype(jnp.int32))
+
+
+def with_gradient(kernel: Kernel, vector: Array, arrays: Tree) -> tuple[Evaluation, Array]:
+    """The evaluation and its gradient, which is zero where it failed."""
+
+    def value_first(vector: Array) -> tuple[Array, Evaluation]:
+        found = kernel(vector, arrays)
+        return found.value, found
+
+    gradient, found = jax.grad(value_first, has_aux=True)(vector)
+    return found, jnp.where(found.status == Status.OK, gradient, 0)
+
+
+@partial(jax.custom_jvp, nondiff_argnums=(0,))
+def _guarded(kernel: Kernel, vector: Array, arrays: Tree) -> tuple[Array, Array]:
+    return kernel(vector, arrays)[:2]
+
+
+@_guarded.defjvp
+def _guarded_jvp(kernel: Kernel, primals: tuple[Array, Tree], tangents: tuple[Array, Tree]) -> Tree:
+    """Keeps a failed point's NaNs away from a parameter that it shares with its neighbours."""
+    found, gradient = with_gradient(kernel, *primals)
+    return found[:2], (gradient @ tangents[0], np.zeros((), jax.dtypes.float0))
+
+
+guarded = jax.jit(_guarded, static_argnums=0)
+_compiled_with_gradient = outermost_jit(with_gradient)
+
+
+@runtime_checkable
+class Objective(Protocol):
+    """A pure function of parameters, larger for a better fit, and -inf wherever the model fails.
+
+    `objective(params)` takes a dict of the values that differ from the model's defaults, and works under
+    `jit`, `grad`, `hessian` and `vmap`. Every method of estimation takes any objective.
+
+    Args:
+        model: What is fitted.
+        data: Series named after the model's variables, as `load_data` returns them.
+        observables: Which of them to use.
+
+    Example:
+        >>> data = rbc.load_data(observe={"dy": "demean(dlog(realgdp))"})
+        >>> objective: rbc.Objective = rbc.Whittle(rbc.load_model("rbc"), data)
+        >>> bool(jax.grad(objective)({"sigma": 0.005})["sigma"] > 0)
+        True
+    """
+
+    method: str
+    # How results name the value.
+    value_name: str
+    kernel: Kernel
+    arrays: Tree
+    model: Specification
+    data: pd.DataFrame
+    observables: tuple[str, ...]
+    per_year: int
+    notes: list[Note]
+    # Gives the terms, if `kernel` is a faster form that does not.
+    terms_kernel: Kernel | None = None
+    is_likelihood: bool = True
+
+    def __init__(self, model: Specification, data: Data, observables: str | Iterable[str] | None) -> None:
+        self.model, self.data = matched(model, data, observables)
+        self.observables = tuple(self.data.columns)
+        self.per_year = periods_per_year(self.data.index)
+        self.notes = [*self.model.notes, *map(as_note, self.data.attrs.get("notes", ()))]
+
+    @property
+    def n_obs(self) -> int:
+        return len(self.data)
+
+    def __call__(self, params: Params | None = None) -> Array:
+        return self.with_status(params)[0]
+
+    def with_status(self, params: Params | None = None) -> tuple[Array, Array]:
+        """The value, and the code of its `Status`."""
+        value, status = guarded(self.kernel, self.model.parameters.vector(params), self.arrays)
+        return value, status
+
+    def value_and_gradient(self, vector: np.ndarray) -> tuple[float, np.ndarray]:
+        """At one parameter vector; a failure is an error that explains it."""
+        found, gradient = _compiled_with_gradient(self.kernel, vector, self.arrays)
+        if found.status.item() != Status.OK:
+            raise self.failure(vector, Status(found.status.item()))
+        return found.value.item(), np.asarray(gradient)
+
+    def smoothed_cross_periodogram(self, width: int = SMOOTHING_WIDTH) -> np.ndarray:
+        """The centred mean of `width` ordinates, with axes (frequency, variable, variable)."""
+        centred = (self.data - self.data.mean()).fillna(0).to_numpy()
+        transform = np.fft.fft(centred, axis=0) / np.sqrt(2 * np.pi * self.data.count().to_numpy())
+        around = transform[
+            (np.arange(len(centred) // 2 + 1)[:, None] + np.arange(width) - width // 2) % len(centred)
+        ]
+        return np.asarray(around.mT @ around.conj() / width)
+
+    def smoothed_periodogram(self) -> pd.DataFrame:
+        """The centred mean of seven ordinates around the circle; a gap counts as the mean."""
+        index = pd.Index(fourier_frequencies(len(self.data)), name="frequency")
+        return pd.DataFrame(
+            np.einsum("fii->fi", self.smoothed_cross_periodogram()).real, index, self.data.columns
+        )
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__}: {self.model.name} on {self.describe_data()}>"
+
+    def describe_data(self) -> str:
+        index = self.data.index
+        dates = f", {index[0]} to {index[-1]}" if isinstance(index, pd.PeriodIndex) else ""
+        return f"{', '.join(self.observables)}{dates} ({self.n_obs} observations)"
+
+    def describe(self) -> str:
+        """The method and its options, in a few words."""
+        return self.value_name
+
+    def failure(self, vector: np.ndarray, status: Status) -> SolutionError:
+        """The error that explains a status other than OK."""
+        try:
+            system = self.model.stationary(vector, self.observables)
+        except SolutionError as error:
+            return error
+        if status == Status.NONSTATIONARY:
+            return self._new_unit_root()
+        n_shocks = np.count_nonzero(np.asarray(system.shock_factor).any(axis=0))
+        n_errors = np.count_nonzero(system.measurement_std)
+        tally = (
+            f" There are {counted(len(self.observables), 'observable')}, and {counted(n_shocks, 'shock')} "
+            f"and {counted(n_errors, 'measurement error')} with a variance of their own."
+        )
+        return SolutionError(self._singularity(vector) + tally, status.advice, status)
+
+    def _new_unit_root(self) -> SolutionError:
+        return SolutionError(
+            "The model has a unit root here, but none at its default parameter values.",
+            "Make these values its defaults, with model.with_values(...).",
+            Status.NONSTATIONARY,
+        )
+
+    def require_identifiable(self, free: tuple[str, ...], dimension: int) -> None:
+        """Raise if no data could pin down so many parameters."""
+        return
+
+    def _singularity(self, vector: np.ndarray) -> str:
+        return f"The {self.value_name} is not finite at these parameter values."
+
+    def starting_points(self, arrays: Tree) -> list[np.ndarray]:
+        """Quick estimates from the data in `arrays`."""
+        return []
+
+    def normalised(self) -> tuple[Objective, float]:
+        """The objective on the scale at which inference holds, and what this one is as a multiple of it."""
+        return self, 1.0
+
+    def approximation_remarks(self, vector: np.ndarray, biases: Mapping[str, float]) -> list[Note]:
+        """Where the objective is a poor approximation; `biases` are its estimates', in standard errors."""
+        return []
+
+    def remarks(self, vector: np.ndarray) -> list[Note]:
+        """What a reader should know about the fit at these values."""
+        return [] if self.data.empty else data_remarks(self.model, self.data, vector, self.method)

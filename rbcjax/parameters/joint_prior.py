@@ -1,0 +1,150 @@
+"""The joint prior of the free parameters, and the unconstrained coordinates that samplers use."""
+
+import math
+from collections.abc import Callable, Iterable, Mapping
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from rbcjax.parameters.priors import Prior
+from rbcjax.parameters.region import Bounds, Region
+from rbcjax.parameters.space import Parameterised, Params
+from rbcjax.runtime.arrays import AnyArray
+from rbcjax.runtime.errors import ModelError, require_known
+
+if TYPE_CHECKING:
+    from numpyro.distributions import Distribution
+
+Priors: TypeAlias = Mapping[str, "Prior | Distribution"]
+
+
+def _support(name: str, prior: Any) -> tuple[float, float]:
+    if isinstance(prior, Prior):
+        return prior.support
+    if not hasattr(prior, "log_prob") or prior.shape() != () or prior.is_discrete:
+        remedy = "Give a continuous NumPyro distribution of one number, or a Prior."
+        raise ModelError(f"The prior of {name} is {prior!r}.", remedy)
+    ends = getattr(prior.support, "lower_bound", -math.inf), getattr(prior.support, "upper_bound", math.inf)
+    return float(ends[0]), float(ends[1])
+
+
+class JointPrior:
+    """Independent priors. As in Dynare, bounds cut a density off and do not rescale it.
+
+    A parameter with bounds and no prior is uniform between them, and weights are uniform on their simplex.
+    """
+
+    def __init__(
+        self,
+        model: Parameterised,
+        params: Params | None,
+        free: str | Iterable[str] | None,
+        bounds: Bounds | None,
+        priors: Priors | None,
+    ) -> None:
+        import numpyro.distributions as dist
+
+        loose, space, given = Region(model, params, free, bounds), model.parameters, dict(priors or {})
+        names = [space.names[j] for j in loose.singles]
+        groups = [g for g, members in space.simplexes.items() if len(set(members) & set(loose.names)) > 1]
+        require_known(given, [*names, *groups], "free parameter")
+        self.singles: list[Distribution] = []
+        narrowed = {}
+        for name, lower, upper in zip(names, loose.lower, loose.upper, strict=True):
+            prior = given.get(name, space[name].prior)
+            if prior is None and math.isinf(upper - lower):
+                remedy = f"Give one, as in --prior '{name}=normal(0.5,0.1)', or bounds for a uniform one."
+                raise ModelError(f"{name} has no prior.", remedy)
+            prior = Prior("uniform", lower=lower, upper=upper) if prior is None else prior
+            low, high = _support(name, prior)
+            narrowed[name] = max(low, lower), min(high, upper)
+            self.singles.append(prior.distribution() if isinstance(prior, Prior) else prior)
+        self.region = region = Region(model, params, free, narrowed)
+        self.groups = []
+        for name, positions in zip(groups, region.groups, strict=True):
+            members, prior = (
+                space.positions(space.simplexes[name]),
+                given.get(name, space.simplex_priors[name]),
+            )
+            if prior is not None and not (
+                isinstance(prior, dist.Dirichlet) and prior.shape() == members.shape
+            ):
+                raise ModelError(
+                    f"The prior of {name} is not valid.", f"Give a Dirichlet of {len(members)} weights."
+                )
+            concentration = np.ones(len(members)) if prior is None else np.asarray(prior.concentration, float)
+            self.groups.append(concentration[np.isin(members, positions)])
+
+    def log_density(self, vector: Array) -> Array:
+        from jax.scipy.special import gammaln, xlogy
+
+        region = self.region
+        values = jnp.unstack(vector[region.singles])
+        total = sum((prior.log_prob(x) for prior, x in zip(self.singles, values, strict=True)), jnp.zeros(()))
+        for alpha, group, mass in zip(self.groups, region.groups, region.masses, strict=True):
+            total += gammaln(alpha.sum()) - gammaln(alpha).sum() - (len(group) - 1) * np.log(mass)
+            total += xlogy(alpha[alpha != 1] - 1, vector[group[alpha != 1]] / mass).sum()
+        lower, upper = region.limits()
+        return jnp.where(jnp.all((vector >= lower) & (vector <= upper)), total, -jnp.inf)
+
+    def draw(self, key: Array, count: int) -> np.ndarray:
+        """Vectors from the priors before bounds cut them."""
+        region, vectors = self.region, np.tile(self.region.base, (count, 1))
+        keys = jax.random.split(key, len(self.singles) + 1)
+        for prior, position, own in zip(self.singles, region.singles, keys[1:], strict=True):
+            vectors[:, position] = prior.sample(own, (count,))
+        rng = np.random.default_rng(np.asarray(jax.random.key_data(keys[0])))
+        for alpha, group, mass in zip(self.groups, region.groups, region.masses, strict=True):
+            vectors[:, group] = mass * rng.dirichlet(alpha, count)
+        return vectors
+
+    def to_vector(self, point: Array) -> tuple[Array, Array]:
+        """From unconstrained coordinates: the vector, and the log of the map's Jacobian.
+
+        An interval takes a logistic, a half-line an exponential, and weights a softmax.
+        """
+        region, count = self.region, len(self.singles)
+        u, has_end = point[:count], region.has_lower | region.has_upper
+        width = np.where(region.is_bounded, region.upper - region.anchor, 1)
+        stretched = region.sign * jnp.exp(jnp.where(has_end & ~region.is_bounded, u, 0))
+        offset = jnp.where(region.is_bounded, width * jax.nn.sigmoid(u), jnp.where(has_end, stretched, u))
+        log_derivatives = np.log(width) + jax.nn.log_sigmoid(u) + jax.nn.log_sigmoid(-u)
+        log_jacobian = jnp.where(region.is_bounded, log_derivatives, u * has_end).sum()
+        vector = jnp.asarray(region.base).at[region.singles].set(region.anchor + offset)
+        for group, mass in zip(region.groups, region.masses, strict=True):
+            logs = jax.nn.log_softmax(jnp.append(point[count : count + len(group) - 1], 0.0))
+            vector = vector.at[group].set(mass * jnp.exp(logs))
+            log_jacobian += logs.sum() + (len(group) - 1) * np.log(mass)
+            count += len(group) - 1
+        return vector, log_jacobian
+
+    def to_point(self, vector: Array) -> Array:
+        region = self.region
+        has_end = region.has_lower | region.has_upper
+        values = vector[region.singles]
+        logs = jnp.log(jnp.where(has_end, region.sign * (values - region.anchor), 1))
+        logs -= jnp.log(jnp.where(region.is_bounded, np.nan_to_num(region.upper, posinf=0) - values, 1))
+        ratios = [jnp.log(vector[group[:-1]] / vector[group[-1]]) for group in region.groups]
+        return jnp.concatenate([jnp.where(has_end, logs, values), *ratios])
+
+    def at_point(self, point: Array) -> tuple[Array, Array]:
+        """The vector, and the prior's log density in unconstrained coordinates."""
+        vector, log_jacobian = self.to_vector(point)
+        return vector, self.log_density(vector) + log_jacobian
+
+    def named(self, points: np.ndarray) -> dict[str, np.ndarray]:
+        """The free parameters at points with axes (chain, draw, coordinate)."""
+        vectors = np.array([self.at_points(chain)[0] for chain in points])
+        return {name: vectors[..., self.region.space.names.index(name)] for name in self.region.names}
+
+    @cached_property
+    def at_points(self) -> Callable[[AnyArray], tuple[Array, Array]]:
+        return jax.jit(jax.vmap(self.at_point))
+
+    @cached_property
+    def to_points(self) -> Callable[[AnyArray], Array]:
+        return jax.jit(jax.vmap(self.to_point))

@@ -1,0 +1,1 @@
+"""Unrestricted time-series models: ARMA and VAR."""

@@ -1,0 +1,43 @@
+"""What the reports of several kinds of result share."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rbcjax.objectives.base import Objective
+from rbcjax.report.tables import Table
+from rbcjax.statespace.system import StateSpace
+
+
+def impulse_response_table(system: StateSpace, paths: np.ndarray) -> Table:
+    index = pd.RangeIndex(len(paths), name="period")
+    columns = [f"{name} after {shock}" for shock in system.shocks for name in system.variables]
+    frame = pd.DataFrame(paths.transpose(0, 2, 1).reshape(len(paths), -1), index, columns)
+    return Table("responses", "Impulse responses", frame, is_shown=False)
+
+
+def data_lines(data: pd.DataFrame) -> list[str]:
+    """Where the data came from, and how each series was made."""
+    attributes = data.attrs
+    made = "; ".join(
+        f"{name} = {text}" for name, text in attributes.get("observe", {}).items() if name != text
+    )
+    if "source" not in attributes:
+        return []
+    return [f"Data: {made}, from {attributes['source']}" if made else f"Data: {attributes['source']}"]
+
+
+def objective_values(objective: Objective) -> dict[str, Any]:
+    return {
+        "model": objective.model.name,
+        "method": objective.method,
+        "observables": objective.observables,
+        "data_source": objective.data.attrs.get("source"),
+        "sample": [str(date) for date in (*objective.data.index[:1], *objective.data.index[-1:])],
+        "n_obs": objective.n_obs,
+    }
+
+
+def heading(objective: Objective, value: float) -> list[str]:
+    return [f"{objective.model.name} on {objective.describe_data()}", f"{objective.describe()}: {value:.4f}"]

@@ -1,0 +1,143 @@
+"""The reports of estimates, tests and single evaluations. The keys of `values` are a public contract."""
+
+import numpy as np
+import pandas as pd
+
+from rbcjax.diagnostics.confidence_sets import ConfidenceSets
+from rbcjax.diagnostics.fit import Fit
+from rbcjax.diagnostics.likelihood_ratio import LRTest
+from rbcjax.objectives.protocols import Smoothing
+from rbcjax.optimise.p_values import ChiSquare
+from rbcjax.report import estimates, figures
+from rbcjax.report.common import data_lines, heading, impulse_response_table, objective_values
+from rbcjax.report.cross_spectra import cross_spectrum_charts
+from rbcjax.report.history import add_history
+from rbcjax.report.likelihood_ratio import lr_tables, lr_values, ratio_chart
+from rbcjax.report.report import Report
+from rbcjax.report.tables import Table, plain
+from rbcjax.workflows.results import LikelihoodResult
+
+
+def _with_bands(report: Report, by_band: pd.DataFrame | None) -> Report:
+    if by_band is not None:
+        note = "Each row maximises the likelihood over one band; share is its share of the frequencies."
+        if "lr" in by_band:
+            note += " lr is the likelihood ratio over all frequencies at that row's estimate."
+        report.tables.append(Table("by_band", "Which bands drive the estimate", by_band, note, digits=3))
+        report.values["by_band"] = plain(dict(by_band.iterrows()))
+    return report
+
+
+def _set_values(sets: ConfidenceSets | None) -> dict[str, object]:
+    if sets is None:
+        return {"confidence_sets": None}
+    profiles = {name: {"value": each.index, "ratio": each.to_numpy()} for name, each in sets.profiles.items()}
+    return {
+        "confidence_sets": dict(sets),
+        "confidence_methods": sets.methods,
+        "confidence_cuts": sets.critical_values,
+        "confidence_bootstrap": {"samples": sets.samples, "failed": sets.failed},
+        "unreliable_errors": sets.unreliable_errors,
+        "profiles": profiles,
+    }
+
+
+def _j_values(test: ChiSquare) -> dict[str, object]:
+    bootstrap = test.bootstrap
+    return test._asdict() | {
+        "rejected": bootstrap.rejected if bootstrap else None,
+        "bootstrap_p_value": bootstrap.p_value if bootstrap else None,
+        "bootstrap_error": bootstrap.error if bootstrap else None,
+        "bootstrap_failed": bootstrap.failed if bootstrap else 0,
+    }
+
+
+def fit_report(
+    fit: Fit,
+    by_band: pd.DataFrame | None = None,
+    forecast: int | None = None,
+    against: tuple[Fit, ...] = (),
+    sets: ConfidenceSets | None = None,
+    j_test: ChiSquare | None = None,
+) -> Report:
+    objective, model = fit.objective, fit.objective.model
+    sets, j_test = sets or estimates.default_sets(fit), j_test or fit.calibrated_j_test()
+    modes = [
+        {"loglik": mode.iloc[0], "starts": int(mode.iloc[1]), "estimates": mode.iloc[2:]}
+        for _, mode in fit.modes.iterrows()
+    ]
+    values = objective_values(objective) | {
+        "seed": fit.seed,
+        "loglik": fit.loglik,
+        "estimates": fit.estimates,
+        **_set_values(sets),
+        "std_errors": fit.std_errors,
+        "sandwich_errors": fit.sandwich_errors,
+        "covariance": fit.covariance.to_dict(),
+        "at_bound": fit.at_bound,
+        "flat_directions": fit.flat_directions,
+        "modes": modes,
+        "converged": fit.converged,
+        "status_counts": fit.status_counts,
+        "params": fit.params,
+    }
+    report = Report(
+        title=f"{model.name}: estimates",
+        values=plain(values),
+        summary=[*estimates.fit_heading(fit, j_test), *data_lines(objective.data)],
+        tables=estimates.fit_tables(fit, sets),
+        charts=estimates.weight_charts(fit, sets),
+        notes=[*fit.notes, *(sets.notes if sets else ())],
+    )
+    if sets and sets.profiles:
+        report.charts.append(estimates.profile_chart(sets))
+    if model.variables:
+        system, shown = model.solved(fit._vector), figures.leading_variables(model, objective.observables)
+        paths = np.asarray(system.impulse_responses(figures.HORIZON))
+        report.tables.append(impulse_response_table(system, paths))
+        report.charts += figures.impulse_response_charts(system, paths, shown, "one standard deviation")
+    if objective.is_likelihood:
+        report.charts[:0] = [figures.fitted_spectra(fit, *against), *cross_spectrum_charts(fit, *against)]
+    else:
+        report.values |= plain({"j_test": j_test and _j_values(j_test), "bandwidth": fit.bandwidth})
+    for table in report.tables:
+        if table.name == "moments":
+            report.values["moments"] = plain(table.frame.T.to_dict())
+            report.charts.insert(0, figures.matched_moments(table.frame))
+    if fit.log_posterior is not None:
+        bayesian = {"log_posterior": fit.log_posterior, "log_prior": fit.log_posterior - fit.loglik}
+        report.values |= plain(bayesian | {"log_marginal_likelihood": fit.log_marginal_likelihood})
+    if isinstance(objective, Smoothing):
+        add_history(report, objective, fit.params, forecast)
+    return _with_bands(report, by_band)
+
+
+def lr_report(
+    test: LRTest,
+    by_band: pd.DataFrame | None = None,
+    forecast: int | None = None,
+    sets: ConfidenceSets | None = None,
+) -> Report:
+    report = fit_report(test.fit, forecast=forecast, against=(test.alternative,), sets=sets)
+    report.title = f"{test.fit.objective.model.name} against {test.alternative.objective.model.name}"
+    report.values["lr_test"] = plain(lr_values(test))
+    report.findings.append(test.verdict)
+    report.tables += lr_tables(test)
+    report.charts.insert(1, ratio_chart(test))
+    report.notes += test.notes
+    return _with_bands(report, by_band)
+
+
+def evaluation_report(result: LikelihoodResult) -> Report:
+    objective, gradient = result.objective, result.gradient
+    frame = pd.DataFrame({"value": pd.Series(result.params)[gradient.index], "gradient": gradient})
+    note = "Only differences between weights' gradients have meaning, since the weights sum to one."
+    note *= bool(objective.model.parameters.simplexes)
+    values = {name: getattr(result, name) for name in ("loglik", "gradient", "params", "log_prior")}
+    prior = [] if result.log_prior is None else [f"log prior: {result.log_prior:.4f}"]
+    return Report(
+        title=f"{objective.model.name}: {objective.value_name}",
+        values=plain(objective_values(objective) | {"status": "ok"} | values),
+        summary=[*heading(objective, result.loglik), *prior, *data_lines(objective.data)],
+        tables=[Table("gradient", "Gradient", frame.rename_axis("parameter"), note)],
+    )

@@ -1,0 +1,115 @@
+"""Which report, summary and figure each kind of result gets. Results reach it through `Displayable`."""
+
+from collections.abc import Callable
+from dataclasses import fields
+from typing import TYPE_CHECKING, TypeVar
+
+from rbcjax.bayes.posterior import Posterior
+from rbcjax.diagnostics.confidence_sets import ConfidenceSets
+from rbcjax.diagnostics.fit import Fit
+from rbcjax.diagnostics.likelihood_ratio import LRTest
+from rbcjax.optimise.estimate import Estimate
+from rbcjax.report.bayesian import posterior_report, posterior_summary
+from rbcjax.report.charts import Chart
+from rbcjax.report.estimates import estimates_table, fit_summary, profile_chart, sets_table
+from rbcjax.report.fits import evaluation_report, fit_report, lr_report
+from rbcjax.report.grids import grid_report, grid_summary
+from rbcjax.report.likelihood_ratio import lr_summary, ratio_chart
+from rbcjax.report.moments import moments_report
+from rbcjax.report.report import Report
+from rbcjax.report.solutions import global_summary, solution_report, solution_summary
+from rbcjax.report.tables import plain
+from rbcjax.runtime.errors import RbcjaxError
+from rbcjax.solvers.perturbation.solution import Solution
+from rbcjax.solvers.policy_iteration.solution import GlobalSolution
+from rbcjax.workflows.grid import Grid
+from rbcjax.workflows.results import (
+    EstimateResult,
+    GridResult,
+    JobResult,
+    LikelihoodResult,
+    MomentsResult,
+    SampleResult,
+    SolveResult,
+)
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def _job_report(result: JobResult) -> Report:
+    report = _body(result)
+    report.notes = list(dict.fromkeys([*report.notes, *result.notes]))
+    given = {own.name: getattr(result.options, own.name) for own in fields(result.options)}
+    report.options = plain({name: value for name, value in given.items() if name not in ("out", "progress")})
+    return report
+
+
+def _body(result: JobResult) -> Report:
+    match result:
+        case SolveResult(options=options):
+            return solution_report(result.solution, options.horizon, options.unit_shocks)
+        case MomentsResult():
+            return moments_report(result)
+        case LikelihoodResult():
+            return evaluation_report(result)
+        case EstimateResult(options=options, test=None):
+            sets = result.confidence_sets
+            return fit_report(result.fit, result.by_band, options.forecast, sets=sets, j_test=result.j_test)
+        case EstimateResult(options=options, test=LRTest() as test):
+            return lr_report(test, result.by_band, options.forecast, result.confidence_sets)
+        case SampleResult():
+            return posterior_report(result.posterior)
+        case GridResult():
+            return grid_report(result.grid)
+    raise TypeError(result)
+
+
+_REPORTS: dict[type, Callable[..., Report]] = {
+    Solution: solution_report,
+    Fit: fit_report,
+    LRTest: lr_report,
+    Posterior: posterior_report,
+    Grid: grid_report,
+    JobResult: _job_report,
+}
+_SUMMARIES: dict[type, Callable[..., Report]] = {
+    Solution: solution_summary,
+    GlobalSolution: global_summary,
+    Fit: fit_summary,
+    Estimate: lambda estimate: Report("", tables=[estimates_table(estimate, None)]),
+    ConfidenceSets: lambda sets: Report("", tables=[sets_table(sets)]),
+    LRTest: lr_summary,
+    Posterior: posterior_summary,
+    Grid: grid_summary,
+    JobResult: _job_report,
+}
+_CHARTS: dict[type, Callable[..., Chart]] = {LRTest: ratio_chart, ConfidenceSets: profile_chart}
+
+Shown = TypeVar("Shown")
+
+
+def _maker(makers: dict[type, Callable[..., Shown]], result: object) -> Callable[..., Shown]:
+    for kind, make in makers.items():
+        if isinstance(result, kind):
+            return make
+    raise RbcjaxError(
+        f"A {type(result).__name__} has no report.",
+        "Pass the result of solve, estimate, lr_test, sample, grid or run.",
+    )
+
+
+def report_of(result: object, **details: object) -> Report:
+    return _maker(_REPORTS, result)(result, **details)
+
+
+def text_of(result: object) -> str:
+    return str(_maker(_SUMMARIES, result)(result))
+
+
+def html_of(result: object) -> str:
+    return _maker(_SUMMARIES, result)(result)._repr_html_()
+
+
+def figure_of(result: object) -> "Figure":
+    return _maker(_CHARTS, result)(result).figure()

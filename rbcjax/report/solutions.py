@@ -1,0 +1,72 @@
+"""How a solved model is shown."""
+
+import numpy as np
+import pandas as pd
+
+from rbcjax.report import figures
+from rbcjax.report.common import impulse_response_table
+from rbcjax.report.report import Report
+from rbcjax.report.tables import Table, plain
+from rbcjax.runtime.errors import counted
+from rbcjax.solvers.perturbation.solution import Solution
+from rbcjax.solvers.policy_iteration.solution import GlobalSolution
+
+
+def solution_summary(solution: Solution) -> Report:
+    steady, equations = solution.steady_levels.to_frame(), solution.model.equations
+    if logs := equations.logs:
+        steady["log"] = solution.steady_state[[name for name in steady.index if name in logs]]
+    trends = "Quantities with a trend are shown divided by it." * bool(equations.trends)
+    note = "Deviations from the steady state" + (", in logs for variables in logs." if logs else ".")
+    policy = solution.policy_function.rename_axis("variable")
+    tables = [
+        Table("steady_state", "Steady state", steady.rename_axis("variable"), trends),
+        Table("rules", "Policy function (decision rules)", policy, note),
+    ]
+    return Report(solution.model.name, tables=tables)
+
+
+def global_summary(solution: GlobalSolution) -> Report:
+    ends = {name: (axis[0], axis[-1], len(axis)) for name, axis in solution.grid.items()}
+    frame = pd.DataFrame.from_dict(ends, "index", columns=["lowest", "highest", "points"])
+    title = f"{solution.model.name}, by policy iteration with {counted(len(solution.nodes), 'shock node')}"
+    note = f"Converged in {counted(solution.iterations, 'iteration')}."
+    return Report(title, tables=[Table("grid", title, frame.rename_axis("state"), note)])
+
+
+def solution_report(solution: Solution, horizon: int = 40, unit_shocks: bool = False) -> Report:
+    model, system = solution.model, solution.state_space
+    paths = np.asarray(system.impulse_responses(horizon, unit_shocks))
+    size = "one unit" if unit_shocks else "one standard deviation"
+    periods = [h for h in (0, 1, 2, 3, 4, 8, 12, 20) if h < horizon - 1] + [horizon - 1]
+    responses = [
+        Table(
+            f"responses_{shock}",
+            f"Impulse responses to {shock} ({size}), by period",
+            pd.DataFrame(paths[periods, :, k].T, pd.Index(model.variables, name="variable"), periods),
+        )
+        for k, shock in enumerate(model.shocks)
+    ]
+    values = {
+        "model": model.name,
+        "status": solution.status.label,
+        "params": solution.params | solution.derived.to_dict(),
+        "steady_state": solution.steady_state,
+        "steady_levels": solution.steady_levels,
+        **dict.fromkeys(["policy_function", "rules"], solution.policy_function.T.to_dict()),
+        "roots": np.abs(solution.roots),
+        "irf": {
+            shock: dict(zip(model.variables, paths[:, :, k].T, strict=True))
+            for k, shock in enumerate(model.shocks)
+        },
+    }
+    return Report(
+        title=f"{model.name}: {model.method} solution",
+        values=plain(values),
+        summary=[f"{model.name} meets the Blanchard-Kahn conditions: it has a unique stable solution."],
+        notes=list(model.notes),
+        tables=[*solution_summary(solution).tables, *responses, impulse_response_table(system, paths)],
+        charts=figures.impulse_response_charts(
+            system, paths, figures.leading_variables(model, model.observables), size
+        ),
+    )

@@ -1,0 +1,1 @@
+"""Precision, compilation, cores and chunks, storage, and the errors and notes that every layer uses."""

@@ -1,0 +1,61 @@
+"""How a solution or an objective's evaluation ended."""
+
+from enum import IntEnum
+
+
+class Status(IntEnum):
+    """How a solution or an evaluation ended. Compiled code carries it as an integer.
+
+    `INDETERMINATE` and `NO_STABLE_SOLUTION` are the two ways in which the Blanchard-Kahn conditions fail.
+
+    Example:
+        >>> _, code = rbc.load_model("hansen").state_space({"rho": 1.1})
+        >>> rbc.Status(int(code)).label
+        'no stable solution'
+    """
+
+    OK = 0
+    NO_STEADY_STATE = 1
+    INDETERMINATE = 2
+    NO_STABLE_SOLUTION = 3
+    INACCURATE = 4
+    # Only objectives give the rest: the model may solve, and still have no likelihood.
+    NONSTATIONARY = 5
+    SINGULAR = 6
+    OUT_OF_BOUNDS = 7
+
+    @property
+    def label(self) -> str:
+        """The status in words, as in JSON output: 'no steady state'."""
+        return self.name.lower().replace("_", " ")
+
+    @property
+    def advice(self) -> str:
+        """What usually mends this failure."""
+        return _ADVICE[self]
+
+
+_ADVICE = {
+    Status.OK: "Nothing to mend.",
+    Status.NO_STEADY_STATE: (
+        "Check those equations and the parameter values, or give a better steady state or guess."
+    ),
+    Status.INDETERMINATE: (
+        "Check the parameter values (a policy rule may be too weak) and the timing: "
+        "a variable that is decided in advance takes a lag, not a lead."
+    ),
+    Status.NO_STABLE_SOLUTION: (
+        "Check the parameter values (a process may be explosive) and the timing: "
+        "a variable that can jump takes a lead, not a lag."
+    ),
+    Status.INACCURATE: (
+        "Rescale variables and equations of very different sizes, or linearise in logs, "
+        "and check that every equation can be differentiated at the steady state."
+    ),
+    Status.NONSTATIONARY: "Use a stationary transformation, such as a growth rate.",
+    Status.SINGULAR: (
+        "Give the shocks positive standard deviations, add measurement error, "
+        "observe fewer series, or leave out the frequencies at fault."
+    ),
+    Status.OUT_OF_BOUNDS: "Keep each parameter within its range, and weights summing to one.",
+}

@@ -1,0 +1,1 @@
+"""A planner's problem, solved by a linear-quadratic approximation."""

@@ -1,0 +1,1 @@
+"""First-order perturbation around the steady state."""

@@ -1,0 +1,139 @@
+"""From equations to a state-space system: linearise at the steady state, and solve."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jaxtyping import Float
+
+from rbcjax.linalg.factors import semidefinite_cholesky
+from rbcjax.linalg.quadratic import rows, stable_policy
+from rbcjax.model.equations import Equations, ShockSize, Values
+from rbcjax.runtime.arrays import AnyArray
+from rbcjax.runtime.status import Status
+from rbcjax.statespace.specification import first_failure
+from rbcjax.statespace.system import StateSpace
+
+
+class Linearisation(NamedTuple):
+    """lead E f' + now y + lag s₋₁ + shock e = 0, in deviations from `steady`."""
+
+    steady: Float[Array, " variables"]
+    values: Values
+    lead: Float[Array, "variables forward"]
+    now: Float[Array, "variables variables"]
+    lag: Float[Array, "variables states"]
+    shock: Float[Array, "variables shocks"]
+    # At the steady state, for each equation and then each calibration target.
+    residuals: Array
+    holds: Array
+
+
+def _column_edges(equations: Equations) -> np.ndarray:
+    states, forward = equations.timing
+    return np.cumsum([len(forward), len(equations.variables), len(states), len(equations.shocks)])
+
+
+def _automatic_jacobian(equations: Equations, steady: Array, values: Values) -> tuple[Array, Array]:
+    (states, forward), edges = equations.timing, _column_edges(equations)
+    to_lead, to_lag = np.zeros((2, edges[-1], len(steady)))
+    to_lead[:, list(forward)], to_now, to_lag[:, list(states)], to_shock, _ = np.split(
+        np.eye(edges[-1]), edges, axis=1
+    )
+
+    def along(*tangents: AnyArray) -> tuple[Array, Array]:
+        at = (steady, steady, steady, jnp.zeros(len(equations.shocks)))
+        return jax.jvp(lambda a, b, c, d: equations.residuals(a, b, c, d, steady, values), at, tangents)
+
+    return jax.vmap(along, out_axes=(None, 1))(to_lag, to_now, to_lead, to_shock)
+
+
+def linearise(equations: Equations, parameters: Values) -> Linearisation:
+    steady, values = equations.steady_state(parameters)
+    residuals, jacobian = (equations.jacobian or partial(_automatic_jacobian, equations))(steady, values)
+    lead, now, lag, shock = jnp.split(jacobian, _column_edges(equations)[:-1], axis=1)
+
+    # An equation between large numbers cannot hold to better than their rounding error.
+    size = jnp.abs(lax.stop_gradient(now * steady[None])).sum(1)
+    allowed = equations.steady_tolerance + 1e-12 * jnp.where(jnp.isfinite(size), size, 0)
+    holds = (jnp.abs(residuals) <= allowed) & jnp.all(jnp.isfinite(steady))
+    if equations.targets:
+        misses = jnp.stack([target(steady, values) for target in equations.targets.values()])
+        residuals = jnp.concatenate([residuals, misses])
+        holds = jnp.concatenate([holds, jnp.abs(misses) <= equations.steady_tolerance])
+    return Linearisation(steady, values, lead, now, lag, shock, residuals, holds)
+
+
+def evaluated(sizes: Iterable[ShockSize], values: Values) -> Array:
+    numbers = [values[s] if isinstance(s, str) else s(values) if callable(s) else s for s in sizes]
+    return jnp.array(numbers, float)
+
+
+def shock_factor(equations: Equations, values: Values) -> Array:
+    """L with L L' the shocks' covariance; NaN if the correlations are impossible."""
+    sizes = evaluated(equations.shocks.values(), values)
+    if not equations.correlations:
+        return jnp.diag(sizes)
+    shocks = list(equations.shocks)
+    first, second = np.array([[shocks.index(s) for s in pair] for pair in equations.correlations]).T
+    half = (
+        jnp.zeros((len(shocks),) * 2)
+        .at[first, second]
+        .set(evaluated(equations.correlations.values(), values))
+    )
+    correlation = jnp.eye(len(shocks)) + half + half.T
+    factor = semidefinite_cholesky(correlation)
+    is_exact = jnp.abs(factor @ factor.T - correlation).max() < 1e-9
+    return sizes[:, None] * jnp.where(is_exact, factor, jnp.nan)
+
+
+def solve_linear(equations: Equations, linear: Linearisation) -> tuple[StateSpace, Array]:
+    """The first-order solution for every variable, without its trend, and the status."""
+    on_states, on_shocks, _, status = stable_policy(
+        equations.timing, linear.lead, linear.now, linear.lag, linear.shock
+    )
+    with_error = np.array([equations.variables.index(name) for name in equations.measurement_errors], int)
+    errors = evaluated(equations.measurement_errors.values(), linear.values)
+    system = StateSpace(
+        transition=rows(on_states, equations.timing.states),
+        impact=rows(on_shocks, equations.timing.states),
+        loading=on_states,
+        direct=on_shocks,
+        mean=linear.steady,
+        shock_factor=shock_factor(equations, linear.values),
+        measurement_std=jnp.zeros(len(equations.variables)).at[with_error].set(errors),
+        variables=equations.variables,
+        shocks=tuple(equations.shocks),
+    )
+    status = first_failure(status, jnp.isfinite(on_shocks.sum()), Status.INACCURATE)
+    sizes = system.shock_factor.sum() + system.measurement_std.sum()
+    status = first_failure(status, jnp.isfinite(sizes), Status.OUT_OF_BOUNDS)
+    status = jnp.where(linear.holds.all(), status, Status.NO_STEADY_STATE)
+    return system, status.astype(jnp.int32)
+
+
+def trend_names(equations: Equations, variables: Iterable[str]) -> list[str]:
+    """The growth rates whose sums `variables` need."""
+    return list(dict.fromkeys(equations.trends[v] for v in variables if v in equations.trends))
+
+
+def with_trends(equations: Equations, system: StateSpace, variables: tuple[str, ...]) -> StateSpace:
+    """The system for `variables`, each with its stochastic trend added back as a further state."""
+    chosen, trends = system.select(variables), trend_names(equations, variables)
+    if not trends:
+        return chosen
+    growth = system.select(trends)
+    follows = np.array([[equations.trends.get(v) == t for t in trends] for v in variables], float)
+    corner = jnp.zeros((len(system.transition), len(trends)))
+    return replace(
+        chosen,
+        transition=jnp.block([[system.transition, corner], [growth.loading, jnp.eye(len(trends))]]),
+        impact=jnp.vstack([system.impact, growth.direct]),
+        loading=jnp.hstack([chosen.loading + follows @ growth.loading, follows]),
+        direct=chosen.direct + follows @ growth.direct,
+    )

@@ -1,0 +1,1 @@
+"""Global solutions by Coleman's policy iteration."""

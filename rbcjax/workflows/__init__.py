@@ -1,0 +1,1 @@
+"""Whole jobs with typed options, shared by the command line and Python."""

@@ -1,0 +1,56 @@
+"""From options to the series that a model observes."""
+
+from collections import Counter
+
+import pandas as pd
+
+from rbcjax.data.columns import Columns, spelled
+from rbcjax.data.loading import observed, read_source
+from rbcjax.economies import BUILT_INS, BuiltIn
+from rbcjax.runtime.errors import DataError, listing
+from rbcjax.solvers.perturbation.model import Model
+from rbcjax.statespace.specification import Specification
+from rbcjax.workflows.data_summary import reading_of
+from rbcjax.workflows.options import LikelihoodOptions, ModelOptions, MomentsOptions
+
+
+def _matching_columns(model: Specification, table: Columns) -> dict[str, str]:
+    if not isinstance(model, Model):
+        return {name: name for name in table.names}
+    declared = {name: table.find(name) for name in model.observables}
+    # Letter case matters where it tells two variables apart.
+    spellings = Counter(map(spelled, model.variables))
+    named = {
+        name: table.find(name)
+        for name in model.variables
+        if name in table.names or spellings[spelled(name)] == 1
+    }
+    if declared and all(declared.values()):
+        logged = model._data_in_levels
+        return {name: f"log({column!r})" if logged else str(column) for name, column in declared.items()}
+    if any(named.values()) and not any(declared.values()):
+        return {name: column for name, column in named.items() if column}
+    wanted = [name for name, column in declared.items() if not column] or model.variables
+    example = table.names[0] if table.names[0].isidentifier() else f'"{table.names[0]}"'
+    raise DataError(
+        f"No column is named {listing(wanted, 6)}; the columns are: {listing(table.names, 10)}.",
+        f"Say how to make each series, as in --observe '{wanted[0]}=dlog({example})'.",
+    )
+
+
+def built_in_of(options: ModelOptions) -> BuiltIn | None:
+    return BUILT_INS.get(options.model.partition(":")[0]) if isinstance(options.model, str) else None
+
+
+def read_data(
+    model: Specification, options: LikelihoodOptions | MomentsOptions, for_moments: bool = False
+) -> pd.DataFrame:
+    observe = options.observe
+    if options.data is None and not observe:
+        built_in = BUILT_INS["rbc"] if model.is_reduced_form else built_in_of(options)
+        if built_in is None:
+            raise DataError(f"{model.name} has no data of its own.", "Give a file with --data.")
+        observe = (for_moments and built_in.for_moments) or built_in.embedded
+    reading = reading_of(options)
+    table = read_source(options.data, reading)
+    return observed(table, observe or _matching_columns(model, table), options.sample, reading.notes)

@@ -1,0 +1,215 @@
+"""Carries out a whole job, as the command line does."""
+
+from collections.abc import Callable, Sequence
+from typing import cast, overload
+
+import jax
+import pandas as pd
+
+from rbcjax.bayes.sampling import sample
+from rbcjax.diagnostics.bootstrap import DEFAULT_SAMPLES
+from rbcjax.diagnostics.by_band import estimate_by_band
+from rbcjax.diagnostics.confidence_sets import confidence_sets, require_calibration
+from rbcjax.diagnostics.likelihood_ratio import lr_test
+from rbcjax.diagnostics.nesting import shared_values
+from rbcjax.diagnostics.wald import j_test
+from rbcjax.objectives.observations import matched, require_enough_shocks
+from rbcjax.parameters.joint_prior import JointPrior
+from rbcjax.reduced_form.arma import ARMA
+from rbcjax.runtime.errors import RbcjaxError, require_count
+from rbcjax.runtime.notes import Note
+from rbcjax.solvers.perturbation.model import Model
+from rbcjax.solvers.perturbation.solution import solve
+from rbcjax.statespace.specification import Specification
+from rbcjax.workflows.estimation import estimate
+from rbcjax.workflows.grid import grid
+from rbcjax.workflows.models import find_models
+from rbcjax.workflows.moments import moments_job
+from rbcjax.workflows.objective import adjusted, build_objective
+from rbcjax.workflows.options import (
+    EstimateOptions,
+    GridOptions,
+    LikelihoodOptions,
+    ModelOptions,
+    MomentsOptions,
+    SampleOptions,
+    SolveOptions,
+)
+from rbcjax.workflows.results import (
+    EstimateResult,
+    GridResult,
+    JobResult,
+    LikelihoodResult,
+    MomentsResult,
+    SampleResult,
+    SolveResult,
+)
+
+
+def _solve(options: SolveOptions, model: Specification) -> SolveResult:
+    require_count(options.horizon, "The horizon")
+    return SolveResult(options, model.cautions(options.params), solve(cast(Model, model), options.params))
+
+
+def _likelihood(options: LikelihoodOptions, model: Specification) -> LikelihoodResult:
+    objective = build_objective(model, options)
+    space = objective.model.parameters
+    free, vector = (
+        list(space.expand(options.free or objective.model.free or space)),
+        space.checked(options.params),
+    )
+    value, gradient = objective.value_and_gradient(vector)
+    # With Dynare's priors, or the user's: a built-in's flat ones would only cost an import.
+    own, log_prior = [space[name].prior for name in free], None
+    if options.priors or (all(own) and any(getattr(prior, "shape", "") != "uniform" for prior in own)):
+        prior = JointPrior(objective.model, options.params, free, options.bounds, options.priors)
+        log_prior = jax.jit(prior.log_density)(vector).item()
+    notes = [*objective.notes, *objective.remarks(vector), *objective.approximation_remarks(vector, {})]
+    return LikelihoodResult(
+        options=options,
+        notes=[*notes, *model.cautions(options.params)],
+        objective=objective,
+        params=space.named(vector),
+        loglik=value,
+        gradient=pd.Series(gradient[space.positions(free)], free, name="gradient"),
+        log_prior=log_prior,
+    )
+
+
+def _estimate(
+    options: EstimateOptions, model: Specification, against: Specification | None = None
+) -> EstimateResult:
+    if options.max_root is not None and not any(isinstance(each, ARMA) for each in (model, against)):
+        raise RbcjaxError("--max-root has no effect without an ARMA model.", "Leave it out.")
+    objective, progress = build_objective(model, options), options.progress
+    set_samples = DEFAULT_SAMPLES if options.confidence_bootstrap is None else options.confidence_bootstrap
+    require_calibration(0.95, set_samples)
+    if against is not None:
+        against = adjusted(against, options, shared_values(dict(options.params), against.parameters))
+        # Mistakes in the alternative show now, not after the estimation.
+        family = matched(against, objective.data, None)[0]
+        family.parameters.expand(options.against_free or ())
+        require_enough_shocks(family, objective.observables)
+    fit = estimate(
+        objective,
+        params=options.params,
+        free=options.free,
+        bounds=options.bounds,
+        posterior_mode=options.posterior_mode,
+        priors=options.priors,
+        seed=options.seed,
+        points=options.points,
+        starts=options.starts,
+        progress=progress,
+    )
+    test = None
+    if against is not None:
+        free, count = options.against_free, options.bootstrap
+        test = lr_test(fit, against, free=free, bootstrap=count, starts=options.starts, progress=progress)
+    notes = model.cautions(options.params)
+    if started := [name for name in options.params if name in fit.estimates.index]:
+        cause = f"--set gave only a starting value for {', '.join(started)}."
+        notes.append(Note("starting-values", cause, "To fix a parameter, leave it out of --free."))
+    is_classical = not options.posterior_mode
+    return EstimateResult(
+        options=options,
+        notes=notes,
+        fit=fit,
+        test=test,
+        by_band=estimate_by_band(test or fit, progress=progress) if options.by_band else None,
+        j_test=j_test(fit, options.bootstrap, progress)
+        if is_classical and options.method == "moments"
+        else None,
+        confidence_sets=confidence_sets(fit, bootstrap=set_samples, progress=progress)
+        if is_classical
+        else None,
+    )
+
+
+def _sample(options: SampleOptions, model: Specification) -> SampleResult:
+    posterior = sample(
+        build_objective(model, options),
+        sampler=options.sampler,
+        priors=options.priors,
+        params=options.params,
+        free=options.free,
+        bounds=options.bounds,
+        chains=options.chains,
+        draws=options.draws,
+        warmup=options.warmup,
+        particles=options.particles,
+        target_accept=options.target_accept,
+        seed=options.seed,
+        progress=options.progress,
+    )
+    return SampleResult(options, model.cautions(options.params), posterior)
+
+
+def _grid(options: GridOptions, model: Specification) -> GridResult:
+    found = grid(
+        build_objective(model, options),
+        axes=options.axes,
+        simplex=options.simplex,
+        sobol=options.sobol,
+        params=options.params,
+        free=options.free,
+        bounds=options.bounds,
+        concentrate=options.concentrate,
+        keep=options.keep,
+        polish=options.polish,
+        out=options.out,
+        save_values=options.save_values,
+        scheduler=options.scheduler,
+        seed=options.seed,
+        progress=options.progress,
+    )
+    return GridResult(options, model.cautions(options.params), found)
+
+
+_JOBS: dict[type[ModelOptions], Callable[..., JobResult]] = {
+    SolveOptions: _solve,
+    MomentsOptions: moments_job,
+    LikelihoodOptions: _likelihood,
+    EstimateOptions: _estimate,
+    SampleOptions: _sample,
+    GridOptions: _grid,
+}
+
+
+def carry_out(options: ModelOptions, models: Sequence[Specification]) -> JobResult:
+    """`models` are those that `find_models` builds."""
+    return _JOBS[type(options)](options, *models)
+
+
+@overload
+def run(options: SolveOptions) -> SolveResult: ...
+@overload
+def run(options: MomentsOptions) -> MomentsResult: ...
+@overload
+def run(options: EstimateOptions) -> EstimateResult: ...  # type: ignore[overload-overlap]
+@overload
+def run(options: SampleOptions) -> SampleResult: ...  # type: ignore[overload-overlap]
+@overload
+def run(options: GridOptions) -> GridResult: ...  # type: ignore[overload-overlap]
+@overload
+def run(options: LikelihoodOptions) -> LikelihoodResult: ...
+def run(options: ModelOptions) -> JobResult:
+    """Do in one call what a command does: load the model and the data, compute, and save the report.
+
+    Args:
+        options: Their class chooses the job. With `out`, the result is also saved in that folder.
+
+    Returns:
+        The job's result, which prints as the command's output.
+
+    Example:
+        >>> result = rbc.run(rbc.EstimateOptions("rbc", band="business-cycle"))
+        >>> list(result.fit.estimates.index)
+        ['sigma']
+    """
+    if type(options) not in _JOBS:
+        raise RbcjaxError(f"{options!r} is not a job.", "Pass options such as EstimateOptions('rbc').")
+    result = carry_out(options, [build() for build in find_models(options)])
+    if options.out is not None:
+        result.save(options.out)
+    return result

@@ -1,0 +1,134 @@
+"""Finds a model by name or path. A wrong name is refused before JAX is imported."""
+
+from __future__ import annotations
+
+import os
+import re
+import runpy
+import traceback
+from collections.abc import Callable, Mapping
+from functools import cache
+from importlib import import_module
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+from rbcjax.economies import BUILT_INS
+from rbcjax.runtime.errors import ModelError, RbcjaxError, suggestion
+from rbcjax.runtime.storage import require_writable
+from rbcjax.workflows.options import EstimateOptions, LikelihoodOptions, ModelOptions
+
+if TYPE_CHECKING:
+    from rbcjax.solvers.perturbation.model import Model
+    from rbcjax.statespace.specification import Specification
+
+Defines: TypeAlias = Mapping[str, object] | None
+
+MOST_STAGES = 200
+MOST_LAGS = 100
+
+
+def _made(builder: str, *arguments: object) -> Any:
+    import_module("rbcjax.runtime.precision")
+    module, function = builder.split(":")
+    return getattr(import_module(f"rbcjax.{module}"), function)(*arguments)
+
+
+@cache
+def _built_in(name: str, *option: int) -> Model:
+    """One object for each name, so that every use shares its compiled code."""
+    return _made(f"economies.{BUILT_INS[name].builder}", *option)
+
+
+def _from_python(path: Path) -> Model:
+    import_module("rbcjax.runtime.precision")
+    from rbcjax.solvers.perturbation.model import Model
+
+    try:
+        names = runpy.run_path(str(path))
+    except Exception as error:
+        lines = [f.lineno for f in traceback.extract_tb(error.__traceback__) if f.filename == str(path)]
+        place = f"{path}, line {lines[-1]}" if lines else str(path)
+        if isinstance(error, RbcjaxError):
+            raise ModelError(f"{place}: {error.cause}", error.remedy) from error
+        raise ModelError(f"{place}: {type(error).__name__}: {error}", "Correct the file.") from error
+    if not isinstance(names.get("model"), Model):
+        raise ModelError(f"{path} defines no model.", "End it with model = rbcjax.Model(...).")
+    return names["model"]
+
+
+def find_model(source: str | os.PathLike[str], defines: Defines = None) -> Callable[[], Model]:
+    """Checks the name, and reads a .mod file, now, and returns what will build the model."""
+    name, _, option = os.fspath(source).partition(":")
+    if name in BUILT_INS and not option:
+        return lambda: _built_in(name)
+    if name in BUILT_INS:
+        meaning = BUILT_INS[name].option
+        if not (meaning and option.isdecimal() and 1 <= int(option) <= MOST_STAGES):
+            remedy = (
+                f"Give 1 to {MOST_STAGES} {meaning}, as in {name}:6." if meaning else f"Write {name} alone."
+            )
+            raise ModelError(f"'{source}' is not a model.", remedy)
+        return lambda: _built_in(name, int(option))
+    path = Path(source)
+    if os.path.isfile(path) and path.suffix == ".py":
+        return lambda: _from_python(path)
+    if os.path.isfile(path) and path.suffix.lower() in (".mod", ".dyn"):
+        from rbcjax.dynare.reader import read_file
+
+        state = read_file(path, defines or {})
+        return lambda: _made("dynare.build:build_model", state)
+    if os.path.exists(path):
+        raise ModelError(f"{path} is not a model file.", "Give a .mod or .py file.")
+    if path.suffix or len(path.parts) > 1:
+        raise ModelError(f"There is no file {path}.", "Check the path.")
+    raise ModelError(
+        f"There is no built-in model named '{source}'.",
+        suggestion(name, BUILT_INS) + " Or give the path of a model file.",
+    )
+
+
+def find_specification(text: str, defines: Defines = None) -> Callable[[], Specification]:
+    """As `find_model`, but also for arma:P,Q and var:P."""
+    if not re.match(r"(?i)(arma|var)(\s*[:(\d]|$)", text) or os.path.isfile(text):
+        return find_model(text, defines)
+    match = re.fullmatch(r"(?i)arma:(\d+),(\d+)|var:(\d+)", text.replace(" ", ""))
+    orders = [int(order) for order in match.groups() if order] if match else []
+    if not orders or max(orders) > MOST_LAGS:
+        raise ModelError(
+            f"'{text}' is not a model.", f"Write arma:4,8 or var:2, with orders from 0 to {MOST_LAGS}."
+        )
+    return lambda: _made("reduced_form.arma:ARMA" if len(orders) == 2 else "reduced_form.var:VAR", *orders)
+
+
+def find_models(options: ModelOptions) -> list[Callable[[], Specification]]:
+    """What will build a job's model, and its alternative if it has one. The output folder is checked too."""
+
+    def find(source: str | os.PathLike[str] | Specification) -> Callable[[], Specification]:
+        if not isinstance(source, str | os.PathLike):
+            return lambda: source
+        finder = find_specification if isinstance(options, LikelihoodOptions) else find_model
+        return finder(os.fspath(source), options.define)
+
+    against = options.against if isinstance(options, EstimateOptions) else None
+    builders = [find(source) for source in (options.model, against) if source]
+    if options.out is not None:
+        require_writable(Path(options.out))
+    return builders
+
+
+def load_model(source: str | os.PathLike[str], *, define: Defines = None) -> Model:
+    """Get a built-in model, or read a model file.
+
+    Args:
+        source: A name such as 'time-to-build' or 'time-to-build:6', or a path. A .mod file is read, and never
+            run. A .py file is run as a program, and must define `model`.
+        define: The macro variables of a .mod file, as Dynare's -D sets them.
+
+    Returns:
+        The model.
+
+    Example:
+        >>> rbc.load_model("time-to-build").free
+        ('sigma', 'phi1', 'phi2', 'phi3', 'phi4')
+    """
+    return find_model(source, define)()

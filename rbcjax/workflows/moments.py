@@ -1,0 +1,111 @@
+"""The business-cycle moments of a model, beside those of the data."""
+
+from typing import cast
+
+import numpy as np
+import pandas as pd
+
+from rbcjax.data.dates.calendar import periods_per_year
+from rbcjax.moments.moments import Moments, Simulation, checked_simulation, compiled_values
+from rbcjax.moments.population import needs_projection
+from rbcjax.moments.statistics import Statistic
+from rbcjax.parameters.space import as_names
+from rbcjax.runtime.errors import listing, require_known
+from rbcjax.runtime.notes import Note
+from rbcjax.solvers.perturbation.model import Model
+from rbcjax.solvers.perturbation.solution import solve
+from rbcjax.statespace.specification import Specification
+from rbcjax.statespace.system import StateSpace
+from rbcjax.workflows.data import built_in_of, read_data
+from rbcjax.workflows.options import MomentsOptions
+from rbcjax.workflows.results import MomentsResult, MomentTables
+
+_DEFAULT_LENGTH, _DEFAULT_SAMPLES = 200, 1000
+
+# A standard deviation under this share of the largest is rounding error on a constant.
+_CONSTANT = 1e-11
+
+
+def _every_moment(names: tuple[str, ...], lags: int, filter: str, per_year: int) -> Moments:
+    statistics = [
+        *(Statistic("std", x, x) for x in names),
+        *(Statistic("autocorr", x, x, k) for x in names for k in range(lags + 1)),
+        *(Statistic("corr", x, y) for x in names for y in names),
+    ]
+    return Moments(statistics, filter, per_year)
+
+
+def _by_kind(values: np.ndarray, names: tuple[str, ...], exists: np.ndarray | bool = True) -> MomentTables:
+    count, index = len(names), pd.Index(names, name="variable")
+    std = np.where(exists, values[:count], np.nan)
+    std[std < _CONSTANT * np.nanmax(std, initial=0)] = 0
+    moves = np.where(std > 0, 1, np.nan)[:, None]
+    return MomentTables(
+        std=pd.Series(std, index),
+        autocorr=pd.DataFrame(values[count : -(count**2)].reshape(count, -1) * moves, index),
+        corr=pd.DataFrame(values[-(count**2) :].reshape(count, count) * moves * moves.T, index, names),
+    )
+
+
+def _chosen(
+    moments: Moments, system: StateSpace, data: pd.DataFrame | None, simulation: Simulation | None
+) -> pd.DataFrame:
+    require_known(moments.variables, system.variables, "variable")
+    values = np.atleast_2d(moments._checked(system, simulation))
+    frame = pd.DataFrame({"model": values.mean(axis=0)}, pd.Index(moments.names, name="moment"))
+    if simulation is not None:
+        frame["sampling sd"] = values.std(axis=0)
+    observed = [
+        s
+        for s in moments.statistics
+        if data is not None and s.kind != "response" and {s.first, s.second} <= {*data}
+    ]
+    if observed:
+        frame["data"] = Moments(observed, str(moments.filter), moments.per_year).of_data(data)
+    return frame
+
+
+def moments_job(options: MomentsOptions, model: Specification) -> MomentsResult:
+    filter, variables = (
+        options.filter or "none",
+        tuple(dict.fromkeys(as_names(options.variables or model.variables))),
+    )
+    require_known(variables, model.variables, "variable")
+    solution = solve(cast(Model, model), options.params)
+    has_data = options.names_data or built_in_of(options)
+    data = read_data(model, options, for_moments=filter != "none") if has_data else None
+    notes = [*model.notes, *([] if data is None else data.attrs.get("notes", ()))]
+    per_year = solution.model.per_year if data is None else periods_per_year(data.index)
+    if data is not None:
+        require_known(data.columns, model.variables, "variable")
+        if options.data is None and per_year != solution.model.per_year:
+            data, per_year = None, solution.model.per_year
+            cause = "The embedded data have another frequency than this model, and are left out."
+            notes.append(Note("frequency-differs", cause, "Give data of your own with --data."))
+    further = Moments(options.moments, filter, per_year) if options.moments else None
+    simulation = None
+    if options.samples or options.length:
+        length = options.length or (_DEFAULT_LENGTH if data is None else len(data))
+        simulation = checked_simulation(length, options.samples or _DEFAULT_SAMPLES, options.seed)
+
+    system, settings = solution.state_space, (options.lags, filter, per_year)
+    moments = _every_moment(variables, *settings)
+    values, exists = map(np.asarray, compiled_values(moments, system, simulation, needs_projection(system)))
+    shared = tuple(name for name in variables if data is not None and name in data.columns)
+    if not exists.all():
+        cause = f"These have a unit root, and so no moments: {listing(np.array(variables)[~exists])}."
+        notes.insert(0, Note("unit-root", cause, "--filter hp, band or growth removes one."))
+    return MomentsResult(
+        options=options,
+        notes=[*notes, *model.cautions(options.params)],
+        model=model,
+        filter=moments.filter,
+        of_model=_by_kind(np.atleast_2d(values).mean(axis=0), variables, exists),
+        of_data=_by_kind(_every_moment(shared, *settings).of_data(data).to_numpy(), shared)
+        if shared
+        else None,
+        data=data if shared or further else None,
+        chosen=_chosen(further, system, data, simulation) if further else None,
+        simulation=simulation,
+        sampling_sd=_by_kind(values.std(axis=0), variables, exists) if simulation else None,
+    )

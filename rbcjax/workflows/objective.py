@@ -1,0 +1,65 @@
+"""From a job's options to its objective."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+
+from rbcjax.moments.targets import read_targets
+from rbcjax.objectives.base import Objective
+from rbcjax.objectives.fourier import Fourier
+from rbcjax.objectives.kalman import Kalman
+from rbcjax.objectives.matching import MomentMatching
+from rbcjax.objectives.whittle import Whittle
+from rbcjax.reduced_form.arma import ARMA
+from rbcjax.runtime.errors import RbcjaxError
+from rbcjax.solvers.perturbation.model import Model
+from rbcjax.statespace.specification import Specification
+from rbcjax.workflows.data import read_data
+from rbcjax.workflows.options import EstimateOptions, LikelihoodOptions
+
+
+def adjusted(model: Specification, options: LikelihoodOptions, values: Mapping[str, float]) -> Specification:
+    """The model with its measurement errors, its bound on roots and these default values."""
+    if isinstance(model, ARMA) and isinstance(options, EstimateOptions) and options.max_root is not None:
+        return replace(model, max_root=options.max_root)
+    if isinstance(model, Model):
+        if options.measurement_error:
+            model = model.with_measurement_error(options.measurement_error)
+        return model.with_values(values) if values else model
+    return model
+
+
+def _moment_matching(model: Specification, options: LikelihoodOptions) -> MomentMatching:
+    if options.targets is not None and options.names_data:
+        raise RbcjaxError("--targets takes the place of data.", "Leave out --data, --observe and --sample.")
+    targets = None if options.targets is None else read_targets(Path(options.targets))
+    return MomentMatching(
+        model,
+        read_data(model, options, for_moments=options.filter != "none") if targets is None else None,
+        moments=options.moments,
+        filter=options.filter or "hp",
+        weighting=options.weighting or "diagonal",
+        targets=None if targets is None else targets["value"],
+        std_errors=None if targets is None else targets.get("std_error"),
+        covariance=options.covariance or "data",
+        length=options.length,
+        samples=options.samples,
+        seed=options.seed,
+        bandwidth=options.bandwidth,
+    )
+
+
+def build_objective(model: Specification, options: LikelihoodOptions) -> Objective:
+    if options.measurement_error and not isinstance(model, Model):
+        raise RbcjaxError(f"{model.name} takes no measurement error.", "Leave out --measurement-error.")
+    model = adjusted(model, options, options.params)
+    if options.method == "moments":
+        return _moment_matching(model, options)
+    data = read_data(model, options)
+    names = list(data.columns)
+    if options.method == "kalman":
+        return Kalman(model, data, observables=names, presample=options.presample or 0)
+    likelihood = Fourier if options.method == "fourier" else Whittle
+    return likelihood(
+        model, data, observables=names, band=options.band, zero_frequency=options.zero_frequency
+    )

@@ -1,0 +1,280 @@
+"""The options of each whole job. They import nothing heavy, so that a mistake is answered at once."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field
+from typing import TYPE_CHECKING, Literal
+
+from rbcjax.runtime.errors import RbcjaxError, require_known
+
+if TYPE_CHECKING:
+    from rbcjax.data.loading import DataSource
+    from rbcjax.parameters.joint_prior import Priors
+    from rbcjax.statespace.specification import Specification
+
+METHODS = ("whittle", "fourier", "kalman", "moments")
+# Options that mean nothing under another method.
+_METHODS_OF: dict[str, tuple[str, ...]] = dict.fromkeys(["band", "zero_frequency"], ("whittle", "fourier"))
+_METHODS_OF |= dict.fromkeys(["presample", "forecast"], ("kalman",))
+_METHODS_OF |= dict.fromkeys(
+    "filter moments samples length weighting covariance bandwidth targets".split(), ("moments",)
+)
+
+
+def _without_effect(option: str, needed: str, hint: str = "") -> RbcjaxError:
+    flag = "--moment" if option == "moments" else "--" + option.replace("_", "-")
+    return RbcjaxError(f"{flag} has no effect without {needed}.", f"Add {needed}, or leave it out.{hint}")
+
+
+@dataclass(frozen=True)
+class ModelOptions:
+    """What every job takes.
+
+    Args:
+        model: A built-in name, the path of a `.mod` or `.py` file, or a model. Jobs that fit also take
+            "arma:4,8" and "var:2".
+        params: Parameter values, as `--set` gives them. For a free parameter, one more starting point.
+        define: The macro variables of a `.mod` file.
+        out: The folder in which the result is saved.
+        progress: Whether to show progress on stderr.
+    """
+
+    model: str | os.PathLike[str] | Specification
+    _: KW_ONLY
+    params: Mapping[str, float] = field(default_factory=dict)
+    define: Mapping[str, object] = field(default_factory=dict)
+    out: str | os.PathLike[str] | None = None
+    progress: bool = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class DataOptions:
+    """Which data to read. `data` is the source, and the other options are those of `load_data`."""
+
+    data: DataSource = None
+    observe: Mapping[str, str] = field(default_factory=dict)
+    sample: str | None = None
+    average_to: str | None = None
+    vintage: str | None = None
+    start: str | None = None
+    sheet: str | int | None = None
+    date_column: str | None = None
+    date_format: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+
+    @property
+    def names_data(self) -> bool:
+        return self.data is not None or bool(self.observe or self.sample)
+
+
+@dataclass(frozen=True, kw_only=True)
+class _MomentChoices(DataOptions):
+    filter: str | None = None
+    moments: Sequence[str] | None = None
+    samples: int | None = None
+    length: int | None = None
+    seed: int = 0
+
+
+@dataclass(frozen=True, kw_only=True)
+class SolveOptions(ModelOptions):
+    """The job `rbcjax solve`. It also takes the `ModelOptions`.
+
+    Args:
+        horizon: The number of periods of impulse responses.
+        unit_shocks: Whether shocks are one unit in size, and not one standard deviation.
+
+    Example:
+        >>> rbc.run(rbc.SolveOptions("hansen", params={"rho": 0.9})).solution.params["rho"]
+        0.9
+    """
+
+    horizon: int = 40
+    unit_shocks: bool = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class MomentsOptions(ModelOptions, _MomentChoices):
+    """The job `rbcjax moments`. It also takes the `ModelOptions` and the `DataOptions`.
+
+    Args:
+        variables: Those whose moments are wanted; by default all.
+        lags: The number of autocorrelations.
+        filter: As for `Moments`; by default none.
+        moments: Further moments by name.
+        samples: Take means over this many simulated samples, in place of population moments.
+        length: The number of periods in each of them; by default the data's.
+        seed: Of the simulation.
+
+    Example:
+        >>> job = rbc.MomentsOptions("hansen", variables="output", filter="hp")
+        >>> print(f"{rbc.run(job).of_model.autocorr.loc['output', 0]:.1f}")
+        1.0
+    """
+
+    variables: str | Sequence[str] | None = None
+    lags: int = 5
+
+
+@dataclass(frozen=True, kw_only=True)
+class LikelihoodOptions(ModelOptions, _MomentChoices):
+    """The job `rbcjax likelihood`, whose options define the objective of every job that fits.
+
+    It also takes the `ModelOptions` and the `DataOptions`.
+
+    Args:
+        method: The objective.
+        free: The free parameters; by default the model's own choice.
+        bounds: (lower, upper) by name, in place of the model's.
+        priors: By name, in place of the model's.
+        measurement_error: The standard deviation of an error to add, by variable.
+        band: As for `Whittle` and `Fourier`.
+        zero_frequency: As for `Whittle` and `Fourier`.
+        presample: As for `Kalman`.
+        targets: A file of moments with their values and standard errors, in place of data.
+        moments: As for `MomentMatching`.
+        filter: As for `MomentMatching`.
+        weighting: As for `MomentMatching`.
+        covariance: As for `MomentMatching`.
+        bandwidth: As for `MomentMatching`.
+        samples: As for `MomentMatching`.
+        length: As for `MomentMatching`.
+        seed: Of every random number in the job.
+
+    Example:
+        >>> result = rbc.run(rbc.LikelihoodOptions("rbc", params={"sigma": 0.012}))
+        >>> list(result.gradient.index)
+        ['sigma']
+    """
+
+    method: Literal["whittle", "fourier", "kalman", "moments"] = "whittle"
+    free: str | Sequence[str] | None = None
+    bounds: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    priors: Priors = field(default_factory=dict)
+    measurement_error: Mapping[str, float] = field(default_factory=dict)
+    band: str | tuple[float, float] | None = None
+    zero_frequency: bool = False
+    presample: int | None = None
+    targets: str | os.PathLike[str] | None = None
+    weighting: str | None = None
+    covariance: str | None = None
+    bandwidth: float | None = None
+
+    def __post_init__(self) -> None:
+        require_known([self.method], METHODS, "method", RbcjaxError)
+        for option, methods in _METHODS_OF.items():
+            if self.method not in methods and getattr(self, option, None):
+                raise _without_effect(option, "--method " + " or ".join(methods))
+
+
+@dataclass(frozen=True, kw_only=True)
+class EstimateOptions(LikelihoodOptions):
+    """The job `rbcjax estimate`. It also takes the `LikelihoodOptions`.
+
+    Args:
+        posterior_mode: Whether to add the log prior.
+        points: The size of the global search.
+        starts: The number of local optimisations.
+        against: The alternative of a likelihood-ratio test, given like `model`.
+        against_free: The alternative's free parameters.
+        max_root: The bound on an ARMA's inverse roots.
+        bootstrap: The number of samples that calibrate that test, or the J test.
+        confidence_bootstrap: The number of samples that calibrate the confidence sets.
+        by_band: Whether to estimate again on each band alone.
+        forecast: The number of periods to forecast, under the method "kalman".
+
+    Example:
+        >>> result = rbc.run(rbc.EstimateOptions("rbc", against="var:2"))
+        >>> print(f"{result.fit.estimates['sigma']:.4f}", result.test.df)
+        0.0105 2
+    """
+
+    posterior_mode: bool = False
+    points: int | None = None
+    starts: int | None = None
+    against: str | os.PathLike[str] | Specification | None = None
+    against_free: str | Sequence[str] | None = None
+    max_root: float | None = None
+    bootstrap: int | None = None
+    confidence_bootstrap: int | None = None
+    by_band: bool = False
+    forecast: int | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.against_free and not self.against:
+            raise _without_effect("against_free", "--against")
+        if self.bootstrap and not self.against and self.method != "moments":
+            raise _without_effect(
+                "bootstrap", "--against", " The confidence sets have --confidence-bootstrap."
+            )
+        if self.posterior_mode and (self.bootstrap or self.confidence_bootstrap):
+            raise RbcjaxError(
+                "A posterior mode has no tests or confidence sets to calibrate.",
+                "Leave out --bootstrap and --confidence-bootstrap; `sample` gives credible intervals.",
+            )
+        if (self.posterior_mode or self.method == "moments") and (self.against or self.by_band):
+            other = "--posterior-mode" if self.posterior_mode else "--method moments"
+            raise RbcjaxError("--against and --by-band need maximum likelihood.", f"Leave out {other}.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class SampleOptions(LikelihoodOptions):
+    """The job `rbcjax sample`. It also takes the `LikelihoodOptions`.
+
+    Args:
+        sampler: As for `sample`.
+        chains: As for `sample`.
+        draws: As for `sample`.
+        warmup: As for `sample`.
+        particles: As for `sample`.
+        target_accept: As for `sample`.
+
+    Example:
+        >>> rbc.run(rbc.SampleOptions("rbc", sampler="smc")).posterior.converged
+        True
+    """
+
+    sampler: Literal["nuts", "smc"] = "nuts"
+    chains: int = 4
+    draws: int | None = None
+    warmup: int = 400
+    particles: int = 1024
+    target_accept: float = 0.9
+
+
+@dataclass(frozen=True, kw_only=True)
+class GridOptions(LikelihoodOptions):
+    """The job `rbcjax grid`. It also takes the `LikelihoodOptions`, except `priors`.
+
+    Args:
+        axes: As for `grid`.
+        simplex: As for `grid`.
+        sobol: As for `grid`.
+        concentrate: As for `grid`.
+        keep: As for `grid`.
+        polish: As for `grid`.
+        save_values: As for `grid`.
+        scheduler: As for `grid`.
+
+    Example:
+        >>> rbc.run(rbc.GridOptions("rbc", axes={"sigma": [0.005, 0.01, 0.02]})).grid.best.to_dict()
+        {'sigma': 0.01}
+    """
+
+    axes: Mapping[str, Sequence[float]] = field(default_factory=dict)
+    simplex: Mapping[str, int] = field(default_factory=dict)
+    sobol: int | None = None
+    concentrate: bool = False
+    keep: int = 10
+    polish: bool = False
+    save_values: bool = False
+    scheduler: str | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.priors:
+            raise RbcjaxError("--prior has no effect on a grid.", "Leave it out.")

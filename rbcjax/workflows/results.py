@@ -1,0 +1,140 @@
+"""What each whole job leaves. Each prints as the command does, and `save(folder)` writes its report."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import pandas as pd
+
+from rbcjax.bayes.posterior import Posterior
+from rbcjax.diagnostics.confidence_sets import ConfidenceSets
+from rbcjax.diagnostics.fit import Fit
+from rbcjax.diagnostics.likelihood_ratio import LRTest
+from rbcjax.moments.filters import Filter
+from rbcjax.moments.moments import Simulation
+from rbcjax.objectives.base import Objective
+from rbcjax.optimise.p_values import ChiSquare
+from rbcjax.runtime.notes import Note
+from rbcjax.runtime.presentation import Reportable
+from rbcjax.solvers.perturbation.solution import Solution
+from rbcjax.statespace.specification import Specification
+from rbcjax.workflows.grid import Grid
+from rbcjax.workflows.options import EstimateOptions, ModelOptions, SolveOptions
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class JobResult(Reportable):
+    """What the results of all jobs share.
+
+    Attributes:
+        options: Those that the job was given.
+        notes: The job's own, which come after the notes of the results that it holds.
+    """
+
+    options: ModelOptions
+    notes: list[Note]
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class SolveResult(JobResult):
+    """What `run` returns for `SolveOptions`.
+
+    Attributes:
+        solution: The steady state, the policy function and all that follows from them.
+    """
+
+    options: SolveOptions
+    solution: Solution
+
+
+class MomentTables(NamedTuple):
+    """By variable: the standard deviation, the autocorrelations from lag 0, and the correlations."""
+
+    std: pd.Series
+    autocorr: pd.DataFrame
+    corr: pd.DataFrame
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class MomentsResult(JobResult):
+    """What `run` returns for `MomentsOptions`.
+
+    Attributes:
+        model: The model.
+        filter: The filter that the series went through.
+        of_model: The model's `std`, `autocorr` and `corr`.
+        of_data: The same for the variables that have data, if any.
+        data: Those data.
+        chosen: The further moments that were asked for.
+        simulation: The length, number and seed of the samples, if the moments are means over samples.
+        sampling_sd: Their standard deviations over those samples.
+    """
+
+    model: Specification
+    filter: Filter
+    of_model: MomentTables
+    of_data: MomentTables | None
+    data: pd.DataFrame | None
+    chosen: pd.DataFrame | None
+    simulation: Simulation | None
+    sampling_sd: MomentTables | None
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class LikelihoodResult(JobResult):
+    """What `run` returns for `LikelihoodOptions`.
+
+    Attributes:
+        objective: What was evaluated.
+        params: Every parameter's value.
+        loglik: The objective's value there.
+        gradient: Its derivative by each free parameter.
+        log_prior: The log prior density; None unless the file or the user gave priors.
+    """
+
+    objective: Objective
+    params: dict[str, float]
+    loglik: float
+    gradient: pd.Series
+    log_prior: float | None
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class EstimateResult(JobResult):
+    """What `run` returns for `EstimateOptions`.
+
+    Attributes:
+        fit: The estimate.
+        confidence_sets: None for a posterior mode.
+        test: The likelihood-ratio test, if there was an alternative.
+        j_test: The J test, if the estimate is from more moments than parameters.
+        by_band: The estimates from each band, if they were asked for.
+    """
+
+    options: EstimateOptions
+    fit: Fit
+    confidence_sets: ConfidenceSets | None
+    test: LRTest | None
+    j_test: ChiSquare | None
+    by_band: pd.DataFrame | None
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class SampleResult(JobResult):
+    """What `run` returns for `SampleOptions`.
+
+    Attributes:
+        posterior: The draws and their diagnostics.
+    """
+
+    posterior: Posterior
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class GridResult(JobResult):
+    """What `run` returns for `GridOptions`.
+
+    Attributes:
+        grid: The best points and the profiles.
+    """
+
+    grid: Grid
