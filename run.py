@@ -3,6 +3,7 @@
     python run.py estimate time-to-build --against arma:4,8 --out results/    any rbcjax command
     python run.py test [pytest options]
     python run.py lint
+    python run.py docs
     python run.py python SCRIPT [arguments]
 
 The first call installs what it needs into .venv, beside this file.
@@ -42,7 +43,7 @@ def main(words):
     if sys.version_info < (3, 11):  # noqa: UP036
         sys.exit("rbcjax needs Python 3.11 or later. Run this file with a newer Python.")
     task = words[0] if words else ""
-    install(task if task in ("test", "lint") else "")
+    install(task if task in ("test", "lint", "docs") else "")
     if task == "test":
         call(
             PYTHON,
@@ -59,6 +60,9 @@ def main(words):
     elif task == "lint":
         for tool in ("ruff check .", "ruff format --check .", "mypy"):
             call(PYTHON, "-m", *tool.split(), cwd=ROOT)
+        call(PYTHON.with_name("lint-imports"), cwd=ROOT)
+    elif task == "docs":
+        call(PYTHON, "-m", "mkdocs", "build", "--strict", *words[1:], cwd=ROOT)
     elif task == "python":
         call(PYTHON, *words[1:])
     else:

@@ -20,7 +20,7 @@ LIKELIHOODS = {"whittle": rbc.Whittle, "fourier": rbc.Fourier, "kalman": rbc.Kal
 LENGTH = 202
 ON_A_FACE = {"phi": [0, 0.29, 0.5, 0.21], "sigma": 0.0128}
 INSIDE = {"phi": [0.25] * 4, "sigma": 0.0128}
-NEW_KEYNESIAN = Path(__file__).with_name("models") / "new_keynesian.mod"
+NEW_KEYNESIAN = Path(__file__).parents[1] / "examples" / "new_keynesian.mod"
 # The sets' widths come from the first so many samples.
 WIDTH_SAMPLES = 20
 

@@ -55,4 +55,3 @@ from .workflows.options import SampleOptions as SampleOptions
 from .workflows.options import SolveOptions as SolveOptions
 
 __version__: str
-__all__: list[str]

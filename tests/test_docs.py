@@ -1,11 +1,18 @@
+import doctest
+import inspect
 import re
 import shlex
+import shutil
 from pathlib import Path
 
+import jax
+import numpy as np
+import pandas as pd
 import pytest
+import surface
 
 import rbcjax as rbc
-from rbcjax.cli.arguments import parse
+from rbcjax.cli.arguments import _COMMANDS, parse
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -35,8 +42,49 @@ def test_commands_parse_and_links_lead_somewhere(page):
         assert (page.parent / target).exists()
 
 
-def test_every_public_name_and_flag_is_documented(command):
+def test_every_public_name_flag_and_note_is_documented(command):
     manual = "".join(page.read_text("utf-8") for page in PAGES)
-    commands = "solve moments data likelihood estimate sample grid".split()
+    commands = [name for name in _COMMANDS if name != "models"]
     flags = {flag for name in commands for flag in re.findall(r"--[a-z-]+[a-z]", command(name, "--help")[1])}
-    assert [word for word in [*rbc.__all__, *sorted(flags)] if f"`{word}" not in manual] == []
+    assert [flag for flag in sorted(flags) if f"`{flag}" not in manual] == []
+    assert [name for name in rbc.__all__ if f"::: rbcjax.{name}\n" not in manual] == []
+    source = "".join(path.read_text("utf-8") for path in (ROOT / "rbcjax").rglob("*.py"))
+    codes = set(re.findall(r'(?:\bNote|\.note|\.assume)\(\s*"([a-z-]+)"', source))
+    table = (ROOT / "docs" / "notes.md").read_text("utf-8").split("|---|")[-1]
+    assert codes == {
+        code for row in table.splitlines()[1:] for code in re.findall("`(.*?)`", row.split("|")[2])
+    }
+
+
+@pytest.mark.parametrize("name", rbc.__all__)
+def test_docstrings_give_arguments_results_and_an_example(name):
+    public = getattr(rbc, name)
+    text = inspect.getdoc(public)
+    assert ">>>" in text
+    assert inspect.isclass(public) or "Returns:" in text
+    described = text + "".join(inspect.getdoc(base) or "" for base in getattr(public, "__mro__", ()))
+    taken = [] if name == "Status" else [argument for argument, *_ in surface.arguments(public) or ()]
+    # The data options are described once, with `load_data`.
+    described += inspect.getdoc(rbc.load_data) + "data:" if name.endswith("Options") else ""
+    assert [word for word in taken if not word.startswith("_") and f"{word}:" not in described] == []
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", rbc.__all__)
+def test_the_docstrings_examples_hold(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = {"rbc": rbc, "jax": jax, "np": np, "pd": pd}
+    example = doctest.DocTestParser().get_doctest(inspect.getdoc(getattr(rbc, name)), names, name, None, 0)
+    assert not doctest.DocTestRunner().run(example).failed
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "line", [line for line in "".join(blocks(PAGES[0], "sh")).splitlines() if line.startswith("rbcjax ")]
+)
+def test_the_readmes_lines_run_as_written(line, command, tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    monkeypatch.chdir(tmp_path)
+    code, out, err = command(*shlex.split(line, comments=True)[1:])
+    assert code == 0, err
+    assert out

@@ -75,8 +75,8 @@ class Fit(Estimate):
 
         Args:
             function: As for `delta`.
-            bootstrap: The number of samples that calibrate the test of an estimate from moments. By default it
-                is 199 if the model can simulate.
+            bootstrap: The number of samples that calibrate the test of an estimate from moments.
+                By default it is 199 if the model can simulate.
 
         Returns:
             The tuple (statistic, df, p_value), which is asymptotic. Its `bootstrap` is the calibrated test.
@@ -99,7 +99,7 @@ class Fit(Estimate):
         Args:
             moments: Those to compare.
             data: By default the estimate's own.
-            model: By default the estimate's own. Another takes the estimates of parameters that it names alike.
+            model: By default the estimate's own. Another takes the estimates of parameters named alike.
             function: If given, its values at the array of moments are compared in their place.
             bootstrap: As for `wald`. It adds `bootstrap_p_value` beside the asymptotic `p_value`.
 

@@ -20,7 +20,7 @@ class Parameter:
         lower: The least valid value.
         upper: The greatest valid value.
         bounds: A narrower range in which it is estimated.
-        scale: The size of a typical change, used to search a range with no end. By default it follows `value`.
+        scale: The size of a typical change, used to search a range with no end. By default, `value`.
         prior: A `Prior`, or a NumPyro distribution.
         description: What it means.
 

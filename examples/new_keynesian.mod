@@ -24,12 +24,13 @@ shocks;
   var e_policy; stderr 0.2;
 end;
 
+// Name, start, lower and upper bound, and the prior's shape, mean and standard deviation.
 estimated_params;
-  kappa, 0.15, 0.001, 1;
-  phi_pi, 1.5, 1.01, 4;
-  rho_demand, 0.8, 0, 0.99;
-  stderr e_demand, 0.2, 0.01, 2;
-  stderr e_policy, 0.2, 0.01, 2;
+  kappa, 0.15, 0.001, 1, gamma_pdf, 0.15, 0.1;
+  phi_pi, 1.5, 1.01, 4, normal_pdf, 1.5, 0.25;
+  rho_demand, 0.8, 0, 0.99, beta_pdf, 0.7, 0.1;
+  stderr e_demand, 0.2, 0.01, 2, inv_gamma_pdf, 0.2, 2;
+  stderr e_policy, 0.2, 0.01, 2, inv_gamma_pdf, 0.2, 2;
 end;
 
 varobs gap inflation rate;

@@ -1,0 +1,60 @@
+site_name: rbcjax
+site_description: Solve and estimate business-cycle (DSGE) models with JAX
+use_directory_urls: false
+theme:
+  name: material
+  font: false
+  features: [navigation.sections, content.code.copy]
+validation:
+  omitted_files: warn
+  anchors: warn
+markdown_extensions: [tables, pymdownx.highlight, pymdownx.superfences]
+plugins:
+  - search
+  - mkdocs-jupyter:
+      execute: true
+      allow_errors: false
+      include: ["*.ipynb"]
+      include_source: true
+      cache: false
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            heading_level: 3
+            show_root_heading: true
+            show_root_full_path: false
+            show_source: false
+            show_bases: false
+            inherited_members: true
+            members_order: source
+            filters: ["!^_"]
+            docstring_section_style: list
+            docstring_options:
+              returns_multiple_items: false
+              returns_named_value: false
+              # Inherited fields are described with the class that users see.
+              warn_unknown_params: false
+              warn_missing_types: false
+nav:
+  - Home: index.md
+  - Learn:
+      - Tutorial: tutorial.ipynb
+      - Coming from Dynare: from-dynare.md
+  - Use:
+      - Commands: commands.md
+      - Your own model: models.md
+      - Dynare files: dynare.md
+      - Your own data: data.md
+      - Tests and confidence sets: inference.md
+      - Bayesian estimation: bayesian.md
+      - Moments and GMM: moments.md
+      - Grids: grids.md
+      - Solution methods: solution-methods.md
+  - Look up:
+      - Python API: api.md
+      - Methods and conventions: methods.md
+      - Notes and their codes: notes.md
+      - Replications: replications.md
+      - Benchmarks: benchmarks.md
+      - Architecture: architecture.md

@@ -1,0 +1,50 @@
+"""What commit b002556 released keeps working."""
+
+import json
+from pathlib import Path
+
+import pytest
+import surface
+
+import rbcjax as rbc
+
+SAVED = Path(__file__).parent / "saved"
+RELEASED = json.loads((SAVED / "surface_b002556.json").read_text())
+
+
+def test_every_name_and_argument_is_still_there():
+    current = surface.python_names()
+    assert [name for name in RELEASED["python"] if name not in current] == []
+    for name, released in RELEASED["python"].items():
+        if released is None:
+            continue
+        now = {argument: (j, *details) for j, (argument, *details) in enumerate(current[name])}
+        for j, (argument, is_positional, has_default) in enumerate(released):
+            position, is_still_positional, still_has_default = now.pop(argument)
+            assert not is_positional or (is_still_positional and position == j), (name, argument)
+            assert still_has_default or not has_default, (name, argument)
+        assert all(has_default for *_, has_default in now.values()), name
+
+
+def test_every_flag_is_still_there():
+    current = surface.flags()
+    assert {name: sorted(set(flags) - set(current[name])) for name, flags in RELEASED["flags"].items()} == {
+        name: [] for name in RELEASED["flags"]
+    }
+
+
+@pytest.mark.parametrize("words", RELEASED["keys"])
+def test_every_json_key_is_still_there(words):
+    current = surface.json_keys(words)
+    assert [key for key in RELEASED["keys"][words] if key not in current] == []
+    assert ".notes" in current
+
+
+def test_a_saved_posterior_opens_whole(tmp_path):
+    import xarray
+
+    rbc.Report.load(SAVED / "posterior_1").save(tmp_path)
+    saved, again = (json.loads((f / "result.json").read_text()) for f in (SAVED / "posterior_1", tmp_path))
+    assert again == saved
+    with xarray.open_dataset(tmp_path / "posterior.nc", group="posterior", engine="h5netcdf") as draws:
+        assert float(draws["sigma"].mean()) == pytest.approx(saved["mean"]["sigma"])
