@@ -35,9 +35,7 @@ def main():
     tables = []
     for name in names:
         found = pd.Series(studies.STUDIES[name](options), dtype=float).rename_axis("measure")
-        tables.append(
-            rbc.Table(name, f"{name}: {options.samples} samples", found.to_frame("value"), digits=3)
-        )
+        tables.append(rbc.Table(name, name, found.to_frame("value"), digits=3))
         print(tables[-1], end="\n\n", flush=True)
     print(f"Saved {rbc.Report('Calibration', tables=tables).save(options.out)}")
 

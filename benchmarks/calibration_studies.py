@@ -32,18 +32,18 @@ def samples_of(model, params, count, length=LENGTH):
         yield solution.simulate(length, seed=seed)[list(model.observables)]
 
 
-def size_and_blame(fits, against):
+def size_and_blame(objective, data, against, **search):
     """The product's own code judges each sample against one replicate from every sample's estimate."""
-    test, near = asymptotic_test(fits[0], against, None, None, False)
-    comparison, objective = Comparison(fits[0], test.alternative, near), fits[0].objective
-    estimates = np.array([fit._vector for fit in fits])
-    data = np.array([fit.objective.data.to_numpy() for fit in fits])
-    drawn = objective.simulated(estimates, 0, Stream.LIKELIHOOD_RATIO, np.arange(len(fits)))
+    fit = rbc.estimate(objective, **search)
+    test, near = asymptotic_test(fit, against, None, None, False)
+    comparison, count = Comparison(fit, test.alternative, near), len(data)
+    estimates = np.vstack([comparison.estimates(data[j], fit._vector)[0] for j in rounds(count)])
+    drawn = objective.simulated(estimates, 0, Stream.LIKELIHOOD_RATIO, np.arange(count))
     observed, replicates = (
         Ratios(
             *map(
                 np.concatenate,
-                zip(*(comparison(each[j], estimates[j]) for j in rounds(len(fits))), strict=True),
+                zip(*(comparison(each[j], estimates[j]) for j in rounds(count)), strict=True),
             )
         )
         for each in (data, drawn)
@@ -51,7 +51,7 @@ def size_and_blame(fits, against):
     # Estimating again can only take blame away, so leaving it out overstates false blame.
     comparison.gain_without = lambda left_out: np.zeros(len(left_out))
     rows = []
-    for j in range(len(fits)):
+    for j in range(count):
         own = calibrated(
             test,
             comparison,
@@ -90,10 +90,17 @@ def coverage(fits, truth):
     return {name: own.median() if "width" in name else own.mean() for name, own in frame.items()}
 
 
-def true_model(source, params, against, options):
+def size_study(source, params, against, options):
+    """On five times the samples: with 200, the noise in the common reference moves a size by 0.04."""
+    model = rbc.load_model(source)
+    samples = list(samples_of(model, params, 5 * options.samples))
+    return size_and_blame(rbc.Whittle(model, samples[0]), np.array(samples), against)
+
+
+def coverage_study(source, params, options):
     model = rbc.load_model(source)
     fits = [rbc.estimate(rbc.Whittle(model, data)) for data in samples_of(model, params, options.samples)]
-    return size_and_blame(fits, against) | coverage(fits, rbc.solve(model, params).params)
+    return coverage(fits, rbc.solve(model, params).params)
 
 
 def power(options):
@@ -165,25 +172,18 @@ def large(options):
     model, likelihood = rbc.load_model(options.mod), LIKELIHOODS[options.method]
     data = rbc.load_data(options.data)[list(model.observables)]
     truth = rbc.estimate(rbc.Kalman(model, data), posterior_mode=True).params
-    fits = [
-        rbc.estimate(likelihood(model, sample), params=truth, points=1, starts=1)
-        for sample in samples_of(model, truth, options.samples, len(data))
-    ]
-    covered = pd.DataFrame(
-        {(sets.methods[name], name): float(sets.covers(name, truth[name])) for name in sets}
-        for sets in (rbc.confidence_sets(fit, bootstrap=39) for fit in fits[: options.samples // 5])
-    )
-    pooled = {
-        f"coverage of the {method} sets": np.nanmean(covered[[key for key in covered if key[0] == method]])
-        for method in sorted({method for method, _ in covered})
-    }
-    return size_and_blame(fits, rbc.VAR(2)) | pooled
+    samples = list(samples_of(model, truth, options.samples, len(data)))
+    search = {"params": truth, "points": 1, "starts": 1}
+    return size_and_blame(likelihood(model, samples[0]), np.array(samples), rbc.VAR(2), **search)
 
 
 STUDIES = {
-    "face": partial(true_model, "time-to-build", ON_A_FACE, rbc.ARMA(4, 8)),
-    "inside": partial(true_model, "time-to-build", INSIDE, rbc.ARMA(4, 8)),
-    "several": partial(true_model, NEW_KEYNESIAN, None, rbc.VAR(2)),
+    "size-face": partial(size_study, "time-to-build", ON_A_FACE, rbc.ARMA(4, 8)),
+    "size-inside": partial(size_study, "time-to-build", INSIDE, rbc.ARMA(4, 8)),
+    "size-several": partial(size_study, NEW_KEYNESIAN, None, rbc.VAR(2)),
+    "coverage-face": partial(coverage_study, "time-to-build", ON_A_FACE),
+    "coverage-inside": partial(coverage_study, "time-to-build", INSIDE),
+    "coverage-several": partial(coverage_study, NEW_KEYNESIAN, None),
     "power": power,
     "fat-tails": fat_tails,
     "moments": moments,

@@ -63,11 +63,16 @@ class Comparison:
         named = (space.named(nearest) | shared_values(own.named(vector), space) for vector in estimates)
         return [nearest, np.array([list(values.values()) for values in named])]
 
+    def estimates(self, samples: np.ndarray, start: np.ndarray) -> tuple[np.ndarray, np.ndarray, Batch]:
+        """The model's estimate and log likelihood on each sample, and the samples as a batch."""
+        batch = Batch(self.objective, list(map(self.objective.for_sample, samples)))
+        found = self._search(batch, [start])
+        return found.vectors[:, 0], found.values[:, 0], batch
+
     def __call__(self, samples: np.ndarray, start: np.ndarray) -> Ratios:
         """`start` is where the model was simulated, for all samples or for each."""
         own, other, every = self.objective, self._other, np.arange(len(samples))
-        batch = Batch(own, list(map(own.for_sample, samples)))
-        estimates, values = (found[:, 0] for found in self._search(batch, [start]))
+        estimates, values, batch = self.estimates(samples, start)
         shifted = [
             sample - (means_for(self._near, own, vector) if np.isfinite(value) else 0)
             for sample, vector, value in zip(samples, estimates, values, strict=True)
