@@ -30,23 +30,24 @@ SEARCHED_TOLERANCE = 1e-4
 STAND_INS = {
     "stoch_simul.m": """
 function [info, oo_, options_, M_] = stoch_simul(M_, options_, oo_, varargin)
-  rbcjax_dump(M_, options_, oo_);
+  M_ = rbcjax_dump(M_, options_, oo_, 'stoch_simul'); info = 0;
 """,
     "dynare_estimation.m": """
 function unused = dynare_estimation(varargin)
   global M_ options_ oo_ estim_params_
   options_.varobs_id = [];
-  [start, estim_params_] = set_prior(estim_params_, M_, options_);
+  [start, estim_params_, ~, ~, ~, M_] = set_prior(estim_params_, M_, options_);
+  estim_params_ = check_for_calibrated_covariances(start, estim_params_, M_);
   if options_.use_calibration_initialization
     start = do_parameter_initialization(estim_params_, get_all_parameters(estim_params_, M_), start);
   end
-  rbcjax_dump(set_all_parameters(start, estim_params_, M_), options_, oo_);
+  rbcjax_dump(set_all_parameters(start, estim_params_, M_), options_, oo_, 'estimation'); unused = [];
 """,
     "rbcjax_dump.m": f"""
-function rbcjax_dump(M_, options_, oo_)
+function M_ = rbcjax_dump(M_, options_, oo_, command)
   options_.order = 1; options_.k_order_solver = false; options_.qz_criterium = 1 + 1e-6;
   oo_.dr = set_state_space(oo_.dr, M_, options_);
-  [dr, info] = resol(0, M_, options_, oo_);
+  [dr, info, M_] = resol(0, M_, options_, oo_);
   file = fopen('rbcjax.txt', 'w');
   fprintf(file, '%d\\n', info(1));
   if ~info(1)
@@ -82,10 +83,11 @@ def run_dynare(path):
         return (folder / "rbcjax.txt").read_text().splitlines() if (folder / "rbcjax.txt").exists() else []
 
 
-def compare(path, lines):
+def compare(path, lines, for_estimation=False):
     is_solved = lines[:1] == ["0"]
     try:
-        solution = rbc.solve(rbc.load_model(path))
+        model = rbc.load_model(path)
+        solution = rbc.solve(model.for_estimation() if for_estimation else model)
     except rbc.RbcjaxError as error:
         return "refused" if is_solved else "neither solves", error.cause.splitlines()[0][-110:]
     if not is_solved:

@@ -20,7 +20,9 @@ if jaxlib.version.__version_info__ < (0, 11):
 SHARED = Path(__file__).parents[2] / "shared" / "data"
 
 # These compile many functions and run each briefly, so optimising machine code is most of their time.
-BRIEF_RUNS = "burnside_eichenbaum docs dynare kydland_prescott linear_quadratic model"
+BRIEF_RUNS = (
+    "burnside_eichenbaum cases docs dynare jobs kydland_prescott linear_quadratic model released state"
+)
 
 
 def pytest_addoption(parser):

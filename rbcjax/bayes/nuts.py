@@ -20,6 +20,7 @@ from rbcjax.parameters.joint_prior import JointPrior
 from rbcjax.runtime.arrays import Tree
 from rbcjax.runtime.chunks import core_count
 from rbcjax.runtime.compilation import outermost_jit
+from rbcjax.runtime.journal import Journal
 from rbcjax.runtime.progress import Advance
 from rbcjax.runtime.status import Status
 
@@ -65,10 +66,12 @@ class Chains:
         jumps: Mixture,
         target_accept: float,
         rng: np.random.Generator,
+        journal: Journal,
     ) -> None:
         from numpyro.infer.hmc import hmc
 
         self._batch, self._prior, self._jumps, self._rng = Batch(objective), prior, jumps, rng
+        self._journal = journal
         self._target_accept, self.depth, self.n_jumps = target_accept, TREE_DEPTH, 1
 
         def potential(point: Array) -> Array:
@@ -151,6 +154,19 @@ class Chains:
 
     def run(self, count: int, advance: Advance) -> Draws:
         """At least `count` transitions of every chain, in whole blocks."""
+        layout, is_new = jax.tree.structure(self._states), []
+
+        def compute() -> list[np.ndarray]:
+            is_new.append(True)
+            return [*self._run(count, advance), *jax.tree.leaves(self._states)]
+
+        found = self._journal.next_step(self._rng, compute)
+        draws, states = Draws(*found[: len(Draws._fields)]), found[len(Draws._fields) :]
+        self._states = jax.tree.unflatten(layout, states)
+        advance(0 if is_new else draws.potential.size)
+        return draws
+
+    def _run(self, count: int, advance: Advance) -> Draws:
         rng, shape = self._rng, (len(self._states), -(-count // BLOCK), BLOCK)
         total, slots = int(np.prod(shape)), np.arange(MOST_JUMPS)
         drawn = self.places(self._jumps.draw(rng, total * self.n_jumps))[0]

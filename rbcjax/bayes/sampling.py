@@ -11,6 +11,7 @@ import numpy as np
 
 from rbcjax.bayes import convergence
 from rbcjax.bayes.bridge import Evidence, bridged
+from rbcjax.bayes.groups import further_groups
 from rbcjax.bayes.laplace import mode_mixture
 from rbcjax.bayes.mixture import Mixture, fitted_mixture
 from rbcjax.bayes.nuts import BLOCK, MOST_JUMPS, TREE_DEPTH, Chains, Draws
@@ -20,10 +21,14 @@ from rbcjax.objectives.base import Objective
 from rbcjax.objectives.protocols import MomentCovariance
 from rbcjax.optimise.batches import is_small
 from rbcjax.optimise.estimation import for_posterior, require_objective
+from rbcjax.optimise.identity import describe_run
+from rbcjax.optimise.remarks import idle_notes, unseen_mean_notes
 from rbcjax.parameters.joint_prior import JointPrior, Priors
 from rbcjax.parameters.region import Bounds
 from rbcjax.parameters.space import Params
-from rbcjax.runtime.errors import RbcjaxError, SolutionError, listing, require_count, require_known
+from rbcjax.runtime import limits
+from rbcjax.runtime.errors import RbcjaxError, SolutionError, listing, require_known
+from rbcjax.runtime.journal import Journal, OutFolder
 from rbcjax.runtime.notes import Note
 from rbcjax.runtime.progress import progress_bar
 
@@ -44,6 +49,7 @@ class _Run:
     prior: JointPrior
     seed: int
     progress: bool
+    journal: Journal
     evidence: Evidence = field(default=Evidence(math.nan, "laplace"))
     problems: list[Note] = field(default_factory=list)
     notes: list[Note] = field(default_factory=list)
@@ -52,16 +58,25 @@ class _Run:
         self.rng = np.random.default_rng(self.seed)
 
 
+def _modes(run: _Run) -> tuple[Mixture, float]:
+    *parts, mass = run.journal.step(
+        "modes", lambda: jax.tree.leaves(mode_mixture(run.objective, run.prior, run.seed, run.progress))
+    )
+    return Mixture(*parts), float(mass)
+
+
 def _run_smc(run: _Run, populations: int, particles: int) -> Particles:
     """Independent populations, whose disagreement measures the error. Axes (population, particle)."""
     try:
-        modes = mode_mixture(run.objective, run.prior, run.seed, run.progress)[0]
+        modes = _modes(run)[0]
     except SolutionError:
         # A tight prior may lie where the model solves, and no search point does.
         modes = None
     with progress_bar(run.progress, "Tempering", 100 * populations, "steps") as advance:
         keys = jax.random.split(jax.random.key(run.seed), populations)
-        found = [temper(run.objective, run.prior, modes, key, particles, advance) for key in keys]
+        found = [
+            temper(run.objective, run.prior, modes, key, particles, advance, run.journal) for key in keys
+        ]
     logs = np.array([population.log_marginal_likelihood for population in found])
     error = float(logs.std(ddof=1) / math.sqrt(populations))
     run.evidence = Evidence(float(np.logaddexp.reduce(logs) - math.log(populations)), "smc", error)
@@ -147,7 +162,7 @@ def _chains_from_particles(run: _Run, particles: Particles, warmup: int, target_
     pooled = particles.points.reshape(-1, particles.points.shape[-1])
     fitted = fitted_mixture(pooled, run.rng)
     jumps = fitted.joined(fitted.widened(2), _SHARE_OF_WIDE_JUMPS)
-    sampler = Chains(run.objective, run.prior, jumps, target_accept, run.rng)
+    sampler = Chains(run.objective, run.prior, jumps, target_accept, run.rng, run.journal)
     if sampler.jump_acceptance(pooled, (particles.loglik + particles.log_prior).ravel()) > _ENOUGH_JUMPS:
         sampler.rely_on_jumps()
     shape = fitted.covariance(int(fitted.log_weights.argmax()))
@@ -157,7 +172,7 @@ def _chains_from_particles(run: _Run, particles: Particles, warmup: int, target_
 
 
 def _chains_from_modes(run: _Run, modes: Mixture, chains: int, warmup: int, target_accept: float) -> Chains:
-    sampler = Chains(run.objective, run.prior, modes, target_accept, run.rng)
+    sampler = Chains(run.objective, run.prior, modes, target_accept, run.rng, run.journal)
     tops = modes.means[np.arange(chains) % len(modes.means)]
     # Chains start apart, so that R-hat means something.
     apart = tops + modes.steps(run.rng, chains)[1]
@@ -171,7 +186,7 @@ def _run_nuts(
 ) -> tuple[Draws, dict[str, float]]:
     """The draws, and each cause's share of the divergences."""
     if particles is None:
-        modes, mass = mode_mixture(run.objective, run.prior, run.seed, run.progress)
+        modes, mass = _modes(run)
         run.evidence = Evidence(mass, "laplace")
         sampler = _chains_from_modes(run, modes, chains, warmup, target_accept)
     else:
@@ -212,6 +227,7 @@ def sample(
     particles: int = 1024,
     target_accept: float = 0.9,
     seed: int = 0,
+    out: OutFolder = None,
     progress: bool = False,
 ) -> Posterior:
     """Draw from the posterior, by NUTS (Hoffman and Gelman 2014) or by tempered SMC.
@@ -232,6 +248,7 @@ def sample(
         warmup: The draws of each chain that tune it, and are not kept.
         target_accept: The acceptance rate to which the step is tuned.
         seed: Of the random numbers.
+        out: A folder for the progress. After an interruption, the same call resumes from it.
         progress: Whether to show progress on stderr.
 
     Returns:
@@ -245,19 +262,23 @@ def sample(
     """
     require_objective(objective)
     require_known([sampler], ["nuts", "smc"], "sampler", RbcjaxError)
-    for value, what, least in (
-        (chains, "chains", 2),
-        (warmup, "warm-up draws", 1),
-        (particles, "particles", 64),
-    ):
-        require_count(value, f"The number of {what}", least)
-    require_count(DEFAULT_DRAWS if draws is None else draws, "The number of draws", 8)
-    require_count(seed, "The seed", 0)
+    limits.CHAINS.check(chains)
+    limits.WARMUP.check(warmup)
+    limits.PARTICLES.check(particles)
+    limits.DRAWS.check(DEFAULT_DRAWS if draws is None else draws)
+    limits.SEED.check(seed)
+    limits.ALL_DRAWS.check_product(chains=chains, draws=max(draws or DEFAULT_DRAWS, warmup, particles))
     if not 0 < target_accept < 1:
         raise RbcjaxError(f"The target acceptance rate is {target_accept}.", "Give one such as 0.9.")
     prior = JointPrior(objective.model, params, free, bounds, priors)
     objective = for_posterior(objective, prior.region, seed, progress)
-    run, region = _Run(objective, prior, seed, progress), prior.region
+    region, journal = prior.region, Journal()
+    if out is not None:
+        settings, probes = describe_run(objective, region, region.base)
+        log_priors = prior.at_points(np.linspace(-1, 1, 3)[:, None] + np.zeros(region.dimension))[1]
+        settings += [sampler, chains, draws, warmup, particles, target_accept, seed]
+        journal = Journal(out, "sample", settings, np.r_[probes, log_priors], progress)
+    run = _Run(objective, prior, seed, progress, journal)
     if isinstance(objective, MomentCovariance):
         cause = "This is a quasi-posterior, with the criterion in place of a log likelihood."
         remedy = "Its spread is valid only with two-step weights." * (not objective.is_efficient)
@@ -287,12 +308,13 @@ def sample(
     centre = region.clipped(
         region.space.checked(region.space.named(region.base) | dict(summary["mean"]))[None]
     )[0]
-    observed = {name: column.to_numpy() for name, column in objective.data.items()}
     return Posterior(
         objective=objective,
         sampler=sampler,
         draws=named,
-        data=as_arviz({"posterior": named, "sample_stats": statistics, "observed_data": observed}),
+        data=as_arviz(
+            {"posterior": named, "sample_stats": statistics} | further_groups(objective, prior, named, seed)
+        ),
         summary=summary,
         divergences=int(np.sum(statistics.get("diverging", 0))),
         divergence_causes=causes,
@@ -305,6 +327,9 @@ def sample(
             *objective.model.cautions(region.names),
             *objective.remarks(centre),
             *objective.approximation_remarks(centre, {}),
+            *prior.notes,
+            *idle_notes(objective, region, centre),
+            *unseen_mean_notes(objective, region, centre),
             *run.notes,
         ],
         seed=seed,

@@ -18,6 +18,7 @@ from rbcjax.optimise.search import count_statuses
 from rbcjax.parameters.joint_prior import JointPrior
 from rbcjax.runtime.arrays import Tree
 from rbcjax.runtime.errors import SolutionError
+from rbcjax.runtime.journal import Journal
 from rbcjax.runtime.progress import Advance
 from rbcjax.runtime.status import Status
 
@@ -123,7 +124,13 @@ def _next_increment(loglik: Array, room: float) -> Array:
 
 
 def temper(
-    objective: Objective, prior: JointPrior, modes: Mixture | None, key: Array, count: int, advance: Advance
+    objective: Objective,
+    prior: JointPrior,
+    modes: Mixture | None,
+    key: Array,
+    count: int,
+    advance: Advance,
+    journal: Journal,
 ) -> Population:
     """One population, taken from the prior to the posterior. `advance` gets hundredths of the way."""
     from blackjax.smc import base, resampling
@@ -135,11 +142,12 @@ def temper(
     def move(keys: Tree, resampled: Particles, _: Tree) -> tuple[Particles, None]:
         if temperature == 0:
             return resampled, None
-        moved, forgot = _moved(
-            objective, prior, Particles(*map(np.asarray, resampled)), temperature, modes, rng
+        start = Particles(*map(np.asarray, resampled))
+        *moved, forgot = journal.next_step(
+            rng, lambda: jax.tree.leaves(_moved(objective, prior, start, temperature, modes, rng))
         )
-        mixed.append(forgot)
-        return moved, None
+        mixed.append(bool(forgot))
+        return Particles(*moved), None
 
     def reweigh(moved: Particles) -> Tree:
         nonlocal temperature

@@ -20,8 +20,13 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         # Whatever a model file or a library prints must not end up inside the JSON.
         with redirect_stdout(sys.stderr):
-            record, text = run_command(options)
-        print(json.dumps(record, allow_nan=False) if options.json else text, flush=True)
+            record, text, save = run_command(options)
+        # Neither a full disk nor a closed pipe may lose the result: each step happens if the other fails.
+        try:
+            print(json.dumps(record, allow_nan=False) if options.json else text, flush=True)
+        finally:
+            if save:
+                print(f"Saved {save()}", file=sys.stderr)
     except RbcjaxError as error:
         print(printable(f"error: {error}"), file=sys.stderr)
         if options.json and isinstance(error, SolutionError):

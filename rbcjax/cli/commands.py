@@ -6,9 +6,11 @@ Everything that can be refused without JAX is refused first.
 import sys
 import warnings
 from argparse import Namespace
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import fields, replace
-from typing import Any, TypeVar
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple, TypeVar
 
 from rbcjax.cli.runtime import start_jax
 from rbcjax.economies import BUILT_INS
@@ -27,6 +29,13 @@ _OPTIONS: dict[str, type[jobs.ModelOptions]] = {
     "grid": jobs.GridOptions,
 }
 Options = TypeVar("Options", jobs.ModelOptions, jobs.DataOptions)
+
+
+class Outcome(NamedTuple):
+    # What --json prints, and what the terminal gets otherwise.
+    record: dict[str, Any]
+    text: str
+    save: Callable[[], Path] | None = None
 
 
 def _axis(first: float, last: float, count: int) -> list[float]:
@@ -68,12 +77,11 @@ def _data(arguments: Namespace) -> tuple[dict[str, Any], str]:
     return report.record(), str(report)
 
 
-def run_command(arguments: Namespace) -> tuple[dict[str, Any], str]:
-    """The JSON record, and the text for the terminal."""
+def run_command(arguments: Namespace) -> Outcome:
     if arguments.command in ("models", "data"):
         if arguments.device == "gpu":
             start_jax(arguments.device)
-        return _models() if arguments.command == "models" else _data(arguments)
+        return Outcome(*(_models() if arguments.command == "models" else _data(arguments)))
     options = _options(_OPTIONS[arguments.command], arguments)
     builders = find_models(options)
     start_jax(arguments.device)
@@ -90,6 +98,5 @@ def run_command(arguments: Namespace) -> tuple[dict[str, Any], str]:
     if arguments.json:
         _print_notes([*report.values.get("problems", ()), *later])
     report.options = {name: value for name, value in vars(arguments).items() if name not in ("json", "out")}
-    if options.out is not None:
-        print(f"Saved {report.save(options.out)}", file=sys.stderr)
-    return report.record(), str(replace(report, notes=later))
+    save = None if options.out is None else partial(report.save, options.out)
+    return Outcome(report.record(), str(replace(report, notes=later)), save)

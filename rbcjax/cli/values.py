@@ -46,8 +46,8 @@ def prior(text: str) -> tuple[Any, ...]:
 
 def at_least(least: int) -> Callable[[str], int]:
     def count(text: str) -> int:
-        if not text.isdecimal() or not least <= int(text) < 2**32:
-            raise argparse.ArgumentTypeError(f"'{text}' is not a whole number from {least} to {2**32 - 1}")
+        if not text.isdecimal() or len(text) > 30 or int(text) < least:
+            raise argparse.ArgumentTypeError(f"'{text[:40]}' is not a whole number of at least {least}")
         return int(text)
 
     return count

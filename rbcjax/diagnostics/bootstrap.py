@@ -39,6 +39,10 @@ def rounds(count: int) -> Iterator[np.ndarray]:
     return (np.arange(first, min(first + ROUND, count)) for first in range(0, count, ROUND))
 
 
+def round_name(numbers: np.ndarray) -> str:
+    return f"samples-{numbers[0]}-{numbers[-1]}"
+
+
 def in_waves(work: Callable[[np.ndarray], Outcome], count: int) -> Iterator[Outcome]:
     """`work` on each of the `rounds`, one to a core. No wave starts until the last one has been read."""
     remaining = rounds(count)

@@ -1,17 +1,20 @@
 """The likelihood ratio and its parts by frequency, on the data and on simulated samples alike."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from rbcjax.diagnostics.bootstrap import Stream, in_waves
+from rbcjax.diagnostics.bootstrap import Stream, in_waves, round_name
 from rbcjax.diagnostics.nesting import Alternative, shared_values
 from rbcjax.objectives.protocols import PartsByFrequency
 from rbcjax.optimise.batches import Batch
 from rbcjax.optimise.estimate import Estimate
+from rbcjax.optimise.identity import describe_run
 from rbcjax.optimise.local import maximise_many
 from rbcjax.optimise.p_values import MOST_SEQUENTIAL, Bootstrap
 from rbcjax.optimise.replicates import ROUND, SharedSearch
+from rbcjax.runtime.journal import Journal, OutFolder
 from rbcjax.runtime.progress import progress_bar
 
 
@@ -90,17 +93,29 @@ class Comparison:
         parts[~is_fitted] = np.nan
         return Ratios(np.where(is_fitted, statistics, np.nan), parts)
 
-    def bootstrap(self, count: int | None, progress: bool) -> Ratios:
+    def _journal(self, out: OutFolder, progress: bool) -> Journal:
+        if out is None:
+            return Journal()
+        own, probes = describe_run(self.objective, self._search.region, self._estimate)
+        other, more = describe_run(self._other, self._near.region, self._near.region.base)
+        return Journal(out, "test", [own, other, self._search.seed], np.r_[probes, more], progress)
+
+    def bootstrap(self, count: int | None, progress: bool, out: OutFolder = None) -> Ratios:
         """The data first, then `count` samples from the model; by default, until the answer is clear."""
         own, found, most = self.objective, list[Ratios](), count or MOST_SEQUENTIAL
         truths = np.tile(self._estimate, (ROUND, 1))
 
-        def one_round(numbers: np.ndarray) -> Ratios:
+        journal = self._journal(out, progress)
+
+        def fitted(numbers: np.ndarray) -> Ratios:
             drawn = own.simulated(
                 truths, self._search.seed, Stream.LIKELIHOOD_RATIO, np.resize(numbers, ROUND)
             )
             samples = [drawn[j] if number else own.data.to_numpy() for j, number in enumerate(numbers)]
-            ratios = self(np.array(samples), self._estimate)
+            return self(np.array(samples), self._estimate)
+
+        def one_round(numbers: np.ndarray) -> Ratios:
+            ratios = Ratios(*journal.step(round_name(numbers), partial(fitted, numbers)))
             advance(int(np.count_nonzero(numbers)))
             return ratios
 

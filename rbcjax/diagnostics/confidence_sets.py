@@ -16,8 +16,11 @@ from rbcjax.diagnostics.profiles import Interval, Profiler
 from rbcjax.diagnostics.set_calibration import DOUBTFUL, doubtful_points, simulated_statistics
 from rbcjax.objectives.protocols import Simulating
 from rbcjax.optimise.estimate import Estimate
+from rbcjax.optimise.identity import describe_run
 from rbcjax.optimise.replicates import SharedSearch
-from rbcjax.runtime.errors import RbcjaxError, listing, require_count
+from rbcjax.runtime import limits
+from rbcjax.runtime.errors import RbcjaxError, listing
+from rbcjax.runtime.journal import Journal, OutFolder
 from rbcjax.runtime.notes import Note
 from rbcjax.runtime.presentation import Displayable, presenter
 from rbcjax.runtime.progress import progress_bar
@@ -124,7 +127,7 @@ def _is_regular(fit: Estimate, modes: np.ndarray) -> np.ndarray:
 
 
 def _from_likelihood(
-    fit: Estimate, objective: Simulating, cut: float, level: float, count: int, progress: bool
+    fit: Estimate, objective: Simulating, cut: float, level: float, count: int, out: OutFolder, progress: bool
 ) -> _Draft:
     region, errors, draft = fit._region, _errors(fit), _Draft(np.full(len(fit.params), cut))
     search, modes = SharedSearch(objective, region, fit._vector, fit.seed, _EFFORT), _modes(fit, 4 * cut)
@@ -142,9 +145,15 @@ def _from_likelihood(
         profiles = [profiler[k] for k in draft.profiled if search.is_small]
         truths = doubtful_points(profiles, cut, count, fit.seed)
         truths = np.tile(fit._vector, (count, 1)) if truths is None else truths
+        journal = Journal()
+        if out is not None:
+            settings, probes = describe_run(objective, region, fit._vector)
+            journal = Journal(out, "sets", [settings, fit.seed, level, count], probes, progress)
         with progress_bar(progress, "Calibrating the confidence sets", count, "samples") as advance:
             profiled = np.array(draft.profiled, int)
-            statistics = simulated_statistics(objective, search, truths, profiled, errors**2, cut, advance)
+            statistics = simulated_statistics(
+                objective, search, truths, profiled, errors**2, cut, advance, journal
+            )
         draft.calibrate(statistics, level)
         # Weights move together between the same rival modes, and any of them can meet the worst case.
         for group in region.groups if search.is_small else ():
@@ -166,12 +175,14 @@ def _from_likelihood(
     return draft
 
 
-def _from_moments(fit: Estimate, cut: float, level: float, count: int, progress: bool) -> _Draft:
+def _from_moments(
+    fit: Estimate, cut: float, level: float, count: int, out: OutFolder, progress: bool
+) -> _Draft:
     """Symmetric percentile-t intervals."""
     draft, errors = _Draft(np.full(len(fit.params), cut)), _errors(fit)
     if count and can_simulate(fit) and np.isfinite(errors).any():
         statistics = np.full((count, len(errors)), np.nan)
-        for j, (other, _) in enumerate(refitted(fit, count, progress=progress)):
+        for j, (other, _) in enumerate(refitted(fit, count, out=out, progress=progress)):
             if other is not None:
                 # An estimate on a bound has no standard error of its own.
                 own = np.where(_errors(other) > 0, _errors(other), errors)
@@ -186,7 +197,12 @@ def _misleads(pieces: list[Interval], estimate: float, margin: float) -> bool:
 
 
 def confidence_sets(
-    fit: Estimate, *, level: float = 0.95, bootstrap: int = DEFAULT_SAMPLES, progress: bool = False
+    fit: Estimate,
+    *,
+    level: float = 0.95,
+    bootstrap: int = DEFAULT_SAMPLES,
+    out: OutFolder = None,
+    progress: bool = False,
 ) -> ConfidenceSets:
     """For each free parameter, the values that a calibrated test does not reject.
 
@@ -198,6 +214,7 @@ def confidence_sets(
         fit: An estimate by maximum likelihood or from moments.
         level: The probability that a set holds the true value.
         bootstrap: The number of samples. With 0, the cut is the asymptotic chi-square one.
+        out: A folder for the progress. After an interruption, the same call resumes from it.
         progress: Whether to show progress on stderr.
 
     Returns:
@@ -220,9 +237,9 @@ def confidence_sets(
     require_calibration(level, bootstrap)
     cut, objective, errors = float(chdtri(1, 1 - level)), fit.objective.normalised()[0], _errors(fit)
     if isinstance(objective, Simulating):
-        draft = _from_likelihood(fit, objective, cut, level, bootstrap, progress)
+        draft = _from_likelihood(fit, objective, cut, level, bootstrap, out, progress)
     else:
-        draft = _from_moments(fit, cut, level, bootstrap, progress)
+        draft = _from_moments(fit, cut, level, bootstrap, out, progress)
 
     region, (lower, upper) = fit._region, fit._region.limits()
     sets, methods, profiles, cuts, unreliable = {}, {}, {}, {}, []
@@ -249,7 +266,7 @@ def confidence_sets(
 def require_calibration(level: float, count: int) -> None:
     if not (isinstance(level, int | float) and 0 < level < 1):
         raise RbcjaxError(f"The level is {level!r}.", "Give a probability, such as 0.95.")
-    require_count(count, "The number of bootstrap samples", least=0)
+    limits.BOOTSTRAP.check(count)
     if 0 < count < (least := math.ceil(level / (1 - level) - 1e-9)):
         raise RbcjaxError(
             f"{count} bootstrap samples cannot calibrate a {level:.4g} confidence set.",

@@ -21,7 +21,9 @@ from rbcjax.optimise.batches import Batch
 from rbcjax.optimise.estimation import estimate_in
 from rbcjax.optimise.p_values import LEVEL, Bootstrap
 from rbcjax.optimise.search import Effort
-from rbcjax.runtime.errors import RbcjaxError, require_count
+from rbcjax.runtime import limits
+from rbcjax.runtime.errors import RbcjaxError
+from rbcjax.runtime.journal import OutFolder
 from rbcjax.runtime.notes import Note
 from rbcjax.runtime.presentation import Reportable, presenter
 from rbcjax.statespace.bands import fourier_multiplicity, standard_bands
@@ -258,6 +260,7 @@ def lr_test(
     free: str | Iterable[str] | None = None,
     bootstrap: int | None = None,
     starts: int | None = None,
+    out: OutFolder = None,
     progress: bool = False,
 ) -> LRTest:
     """Estimate the alternative on the same data and frequencies, and test the model against it.
@@ -274,6 +277,7 @@ def lr_test(
         bootstrap: The number of samples that calibrate the test. By default there are 99, and 199
             unless the answer is clear by then. With 0 there is no verdict, only the chi-square p-value.
         starts: From how many points the alternative's likelihood is optimised locally.
+        out: A folder for the progress. After an interruption, the same call resumes from it.
         progress: Whether to show progress on stderr.
 
     Returns:
@@ -287,9 +291,9 @@ def lr_test(
         True
     """
     if bootstrap is not None:
-        require_count(bootstrap, "The number of bootstrap samples", least=0)
+        limits.BOOTSTRAP.check(bootstrap)
     test, near = asymptotic_test(fit, against, free, starts, progress)
     if bootstrap == 0:
         return test
     comparison = Comparison(fit, test.alternative, near)
-    return calibrated(test, comparison, comparison.bootstrap(bootstrap, progress))
+    return calibrated(test, comparison, comparison.bootstrap(bootstrap, progress, out))

@@ -1,13 +1,16 @@
 """The bootstrap distribution of the statistics that confidence sets invert."""
 
+from functools import partial
+
 import numpy as np
 
-from rbcjax.diagnostics.bootstrap import Stream, in_waves
+from rbcjax.diagnostics.bootstrap import Stream, in_waves, round_name
 from rbcjax.diagnostics.profiles import Profile
 from rbcjax.objectives.protocols import Simulating
 from rbcjax.optimise.batches import Batch
 from rbcjax.optimise.local import maximise_pinned
 from rbcjax.optimise.replicates import ROUND, Maxima, SharedSearch
+from rbcjax.runtime.journal import Journal
 from rbcjax.runtime.progress import Advance
 
 # As multiples of the chi-square cut, the likelihood ratios of the values that may be in or out of a set.
@@ -70,6 +73,7 @@ def simulated_statistics(
     variances: np.ndarray,
     least: float,
     advance: Advance,
+    journal: Journal,
 ) -> np.ndarray:
     """One sample from each of `truths`, with axes (sample, entry of the parameter vector).
 
@@ -77,14 +81,18 @@ def simulated_statistics(
     error of their estimate over its variance. A sample that fails is NaN.
     """
 
-    def one_round(numbers: np.ndarray) -> np.ndarray:
+    def fitted(numbers: np.ndarray) -> list[np.ndarray]:
         padded, own = np.resize(numbers, ROUND), truths[numbers]
         samples = objective.simulated(truths[padded], search.seed, Stream.CONFIDENCE_SETS, padded)
         batch = Batch(objective, list(map(objective.for_sample, samples[: len(numbers)])))
         found = search(batch, [own])
         rows = (found.vectors[:, 0] - own) ** 2 / np.where(variances > 0, variances, np.inf)
         rows[:, profiled] = _profile_ratios(search, batch, found, own, profiled, least)
+        return [np.where(np.isfinite(found.values[:, :1]), rows, np.nan)]
+
+    def one_round(numbers: np.ndarray) -> np.ndarray:
+        (rows,) = journal.step(round_name(numbers), partial(fitted, numbers))
         advance(len(numbers))
-        return np.where(np.isfinite(found.values[:, :1]), rows, np.nan)
+        return rows
 
     return np.vstack(list(in_waves(one_round, len(truths))))

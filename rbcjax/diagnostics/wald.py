@@ -26,6 +26,7 @@ from rbcjax.parameters.space import ParameterSpace
 from rbcjax.runtime.arrays import AnyArray, Scalar
 from rbcjax.runtime.compilation import outermost_jit
 from rbcjax.runtime.errors import DataError, ModelError, RbcjaxError, SolutionError, listing, require_known
+from rbcjax.runtime.journal import OutFolder
 from rbcjax.statespace.specification import Specification
 
 # Of the parameters by name: one number, an array, or several numbers in a list or a dict.
@@ -81,11 +82,13 @@ def _on_replicates(
     return found
 
 
-def j_test(fit: Estimate, bootstrap: int | None, progress: bool = False) -> ChiSquare | None:
+def j_test(
+    fit: Estimate, bootstrap: int | None, out: OutFolder = None, progress: bool = False
+) -> ChiSquare | None:
     count, test = sample_count(fit, bootstrap), fit.j_test
     if test is None or not count:
         return test
-    replicates = refitted(fit, count, progress=progress)
+    replicates = refitted(fit, count, out=out, progress=progress)
     found = _on_replicates(replicates, lambda other, _: other.j_test.statistic if other.j_test else np.nan)
     return test.with_bootstrap(Bootstrap.of(test.statistic, found))
 

@@ -1,214 +1,21 @@
 """From a file's state to a Model."""
 
+import math
 import warnings
-from collections.abc import Callable, Sequence
-
-import jax.numpy as jnp
-import numpy as np
-from jax import Array
+from functools import cache, partial
 
 from rbcjax.dynare.calibration import calibration
-from rbcjax.dynare.expressions import STEADY
-from rbcjax.dynare.graph import Graph, Node, TooLarge
-from rbcjax.dynare.program import MatrixProgram, Program
-from rbcjax.dynare.reader import too_large
+from rbcjax.dynare.graph import Graph, TooLarge
+from rbcjax.dynare.program import Program
+from rbcjax.dynare.reader import ModFile, too_large
 from rbcjax.dynare.source import Place
-from rbcjax.dynare.state import PARAMETER, SHOCK, VARIABLE, Equation, State, known
-from rbcjax.dynare.timing import FirstOrderForm
-from rbcjax.linalg.quadratic import Timing
-from rbcjax.linalg.roots import find_root
-from rbcjax.model.equations import STEADY_TOLERANCE, Equations, ShockSize, Values
+from rbcjax.dynare.state import State
+from rbcjax.dynare.system import GIVEN_TOLERANCE, System, stacked_values
+from rbcjax.model.equations import STEADY_TOLERANCE, Equations, ShockSize
 from rbcjax.parameters.space import ParameterSpace
-from rbcjax.runtime.errors import RbcjaxWarning, counted, listing
+from rbcjax.runtime.errors import ModelError, RbcjaxWarning, listing
 from rbcjax.runtime.notes import Note
 from rbcjax.solvers.perturbation.model import Model
-
-# Dynare accepts a steady state that the file gives if its residuals are under this.
-GIVEN_TOLERANCE = float(np.finfo(float).eps ** (1 / 3))
-_DATA_OPTIONS = ("datafile", "first_obs", "nobs", "presample", "prefilter", "lik_init", "mode_file")
-
-
-def _label(number: int, equation: Equation) -> str:
-    name = f" '{equation.tags['name']}'" if equation.tags.get("name") else ""
-    line = equation.place.line
-    text = " ".join(line.text[equation.place.column :].split(";")[0].split())
-    return f"equation {number}{name} (line {line.number}: {text[:60]})"
-
-
-def _stacked(values: Values, names: Sequence[str]) -> Array:
-    return jnp.array([values[name] for name in names], float)
-
-
-class _System:
-    """The equations in first-order form, and what is derived from them."""
-
-    def __init__(self, state: State, place: Place) -> None:
-        self.state, self.graph = state, state.graph
-        self.declared, self.shocks = state.of_kind(VARIABLE), state.of_kind(SHOCK)
-        written = [equation for equation in state.equations if "static" not in equation.tags]
-        for_steady_state = [equation for equation in state.equations if "dynamic" not in equation.tags]
-        for equations in (written, for_steady_state):
-            if len(equations) != len(self.declared) or not equations:
-                sizes = f"{counted(len(equations), 'equation')} for {counted(len(self.declared), 'variable')}"
-                unused = set(self.declared) - set(self.graph.names(e.residual for e in equations))
-                hint = f" No equation uses {listing(sorted(unused))}." if unused else ""
-                raise place.error(f"The model has {sizes}.", f"Write one equation for each variable.{hint}")
-        form = FirstOrderForm(state, place)
-        self.dynamic, static = ([form(e.residual) for e in group] for group in (written, for_steady_state))
-        self.helpers = form.helpers
-        self.variables = [*self.declared, *self.helpers]
-        self.labels = [_label(j + 1, e) for j, e in enumerate(written)]
-        self.labels += [f"the definition of {name}" for name in self.helpers]
-        self.dynamic += [self.graph.apply("-", self.graph.symbol(n), d) for n, d in self.helpers.items()]
-        self.dated = {(node.label, node.shift) for node in self.graph.symbols(self.dynamic)}
-        used = {name for name, _ in self.dated}
-        for name in self.declared:
-            if name not in used:
-                raise state.symbols[name].place.error(f"No equation uses '{name}'.", "Use it, or remove it.")
-
-        self._steady_helpers: dict[str, int] = {}
-        self.at_rest = self.graph.rewriter(self._at_rest)
-        for name, definition in self.helpers.items():
-            self._steady_helpers[name] = self.at_rest(definition)
-        self.static = [self.at_rest(residual) for residual in static]
-        self.logs = frozenset(self.declared if "loglinear" in state.options else ())
-
-    def _at_rest(self, node: Node) -> int:
-        """In terms of the declared variables and the parameters."""
-        name = node.label.removeprefix(STEADY)
-        if name in self.shocks:
-            return self.graph.zero
-        return self._steady_helpers[name] if name in self.helpers else self.graph.symbol(name)
-
-    def symbols(self, names: Sequence[str], shift: int = 0) -> list[int]:
-        return [self.graph.symbol(name, shift) for name in names]
-
-    def parameters_in(self, roots: Sequence[int]) -> list[str]:
-        symbols = self.state.symbols
-        return [n for n in self.graph.names(roots) if n in symbols and symbols[n].kind == PARAMETER]
-
-    def timing(self) -> Timing:
-        dated = [
-            tuple(j for j, n in enumerate(self.variables) if (n, shift) in self.dated) for shift in (-1, 1)
-        ]
-        return Timing(*dated)
-
-    def in_own_units(self, name: str, level: int) -> int:
-        return self.graph.apply("log", level) if name in self.logs else level
-
-    def levels(self, vector: Array) -> Array:
-        is_log = np.array([name in self.logs for name in self.variables])
-        return jnp.where(is_log, jnp.exp(jnp.where(is_log, vector, 0)), vector) if self.logs else vector
-
-    def residuals(self) -> Callable[..., Array]:
-        parameters = self.parameters_in(self.dynamic)
-        inputs = [s for shift in (-1, 0, 1) for s in self.symbols(self.variables, shift)]
-        inputs += self.symbols([*self.shocks, *(STEADY + name for name in self.variables), *parameters])
-        program = Program(self.graph, inputs, self.dynamic)
-
-        def residuals(
-            lag: Array, now: Array, lead: Array, shock: Array, steady: Array, values: Values
-        ) -> Array:
-            dates = map(self.levels, (lag, now, lead))
-            return program(
-                jnp.concatenate([*dates, shock, self.levels(steady), _stacked(values, parameters)])
-            )
-
-        return residuals
-
-    def jacobian(self) -> Callable[[Array, Values], tuple[Array, Array]]:
-        graph, (states, forward) = self.graph, self.timing()
-        columns = self.symbols([self.variables[j] for j in forward], 1) + self.symbols(self.variables)
-        columns += self.symbols([self.variables[j] for j in states], -1) + self.symbols(self.shocks)
-        column_of = {symbol: j for j, symbol in enumerate(columns)}
-        gradients = graph.gradients(self.dynamic, lambda node: graph.add(node) in column_of)
-
-        def entry(symbol: int, derivative: int) -> int:
-            in_logs = graph.nodes[symbol].label in self.logs
-            return self.at_rest(graph.apply("*", derivative, symbol) if in_logs else derivative)
-
-        rows = [
-            {column_of[s]: entry(s, derivative) for s, derivative in gradient.items()}
-            for gradient in gradients
-        ]
-        for row, residual in zip(rows, self.dynamic, strict=True):
-            row[len(columns)] = self.at_rest(residual)
-        parameters = self.parameters_in(self.dynamic)
-        program = MatrixProgram(graph, self.symbols([*self.declared, *parameters]), rows, len(columns) + 1)
-
-        def jacobian(steady: Array, values: Values) -> tuple[Array, Array]:
-            table = program(
-                jnp.concatenate([self.levels(steady)[: len(self.declared)], _stacked(values, parameters)])
-            )
-            return table[:, -1], table[:, :-1]
-
-        return jacobian
-
-    def closed_form(self) -> dict[str, int] | None:
-        """Each variable and computed parameter in terms of the others; as in Dynare, initval fills gaps."""
-        state, graph = self.state, self.graph
-        if state.closed_form is None:
-            is_homogeneous = all(self._vanishes_at_zero(residual) for residual in self.static)
-            starts_at_zero = not any(state.current(name) != 0 for name in self.declared)
-            return dict.fromkeys(self.declared, graph.zero) if is_homogeneous and starts_at_zero else None
-
-        def initial(node: Node) -> int | None:
-            return (
-                None
-                if state.symbols[node.label].kind == PARAMETER
-                else graph.number(known(state.current(node.label)))
-            )
-
-        fill = graph.rewriter(initial)
-        given = {name: graph.symbol(name) for name in self.declared} | state.closed_form
-        return {name: fill(node) for name, node in given.items() if name in state.symbols}
-
-    def _vanishes_at_zero(self, residual: int) -> bool:
-        zeroed = self.graph.rewriter(lambda node: self.graph.zero if node.label in self.declared else None)
-        return zeroed(residual) == self.graph.zero
-
-    def steady_state(self, closed: dict[str, int] | None) -> Callable[[Values], tuple[Array, Values]]:
-        graph, declared = self.graph, self.symbols(self.declared)
-        own = [self.in_own_units(name, self.at_rest(graph.symbol(name))) for name in self.variables]
-        parameters = self.parameters_in([*self.static, *own])
-        inputs = declared + self.symbols(parameters)
-        completed = Program(graph, inputs, own)
-        if closed is not None:
-            read = self.parameters_in(list(closed.values()))
-            program = Program(graph, self.symbols(read), list(closed.values()))
-
-            def given(values: Values) -> tuple[Array, Values]:
-                found = program(_stacked(values, read))
-                values = values | {name: found[j] for j, name in enumerate(closed) if j >= len(declared)}
-                return completed(
-                    jnp.concatenate([found[: len(declared)], _stacked(values, parameters)])
-                ), values
-
-            return given
-
-        guess = np.array([known(self.state.current(name)) for name in self.declared])
-        column_of = {symbol: j for j, symbol in enumerate(declared)}
-        gradients = graph.gradients(self.static, lambda node: graph.add(node) in column_of)
-        rows = [
-            {column_of[symbol]: derivative for symbol, derivative in gradient.items()}
-            for gradient in gradients
-        ]
-        static, jacobian = (
-            Program(graph, inputs, self.static),
-            MatrixProgram(graph, inputs, rows, len(declared)),
-        )
-
-        def searched(values: Values) -> tuple[Array, Values]:
-            fixed = _stacked(values, parameters)
-            root = find_root(
-                lambda x, p: static(jnp.concatenate([x, p])),
-                guess,
-                fixed,
-                jacobian=lambda x, p: jacobian(jnp.concatenate([x, p])),
-            )
-            return completed(jnp.concatenate([root, fixed])), values
-
-        return searched
 
 
 def _shock_size(graph: Graph, node: int) -> ShockSize:
@@ -216,46 +23,50 @@ def _shock_size(graph: Graph, node: int) -> ShockSize:
         return graph.nodes[node].label
     names = graph.names([node])
     program = Program(graph, [graph.symbol(name) for name in names], [node])
-    return lambda values: program(_stacked(values, names))[0]
+    return lambda values: program(stacked_values(values, names))[0]
 
 
-def _notes(state: State, has_starts: bool) -> list[Note]:
-    notes = []
+def _notes(state: State) -> list[Note]:
+    notes, by_remedy = [], dict[str, list[str]]()
     if state.skipped:
         described = [
             what + (f" (line {lines[0]}{' and on' * (len(set(lines)) > 1)})" if lines else "")
             for what, lines in state.skipped.items()
         ]
-        notes.append(
-            Note(
-                "skipped",
-                f"Skipped in {state.path.name}, since they do not change the model: "
-                f"{listing(described, 40)}.",
-            )
-        )
-    if unused := [name for name in _DATA_OPTIONS if name in state.options]:
-        notes.append(
-            Note(
-                "not-applied",
-                f"The estimation options {listing(unused)} are not applied.",
-                "Use --data, --sample, --observe and --presample.",
-            )
-        )
+        cause = f"Skipped in {state.path.name}, since they change no result here: {listing(described, 40)}."
+        notes.append(Note("skipped", cause))
+    for what, (entry, place) in state.unapplied.items():
+        by_remedy.setdefault(entry.remedy, []).append(f"{what} (line {place.line.number})")
+    notes += [
+        Note("not-applied", f"Not applied: {listing(each)}.", remedy) for remedy, each in by_remedy.items()
+    ]
     if "loglinear" in state.options:
         notes.append(
             Note("loglinear", "With the option loglinear, every variable is in logs, its steady state too.")
         )
-    if has_starts:
-        notes.append(
-            Note(
-                "starting-values",
-                "Solutions use the values at stoch_simul; estimation starts from those of estimated_params.",
-            )
-        )
     return notes
 
 
-def _warnings(state: State, system: _System) -> list[Note]:
+def _refusals(state: State, system: System) -> dict[str, ModelError]:
+    """The uses of the model that would give a wrong answer."""
+    refusals = {
+        entry.spoils: place.unsupported(what, entry.remedy)
+        for what, (entry, place) in state.unapplied.items()
+        if entry.spoils
+    }
+    used = system.parameters_in([*system.dynamic, *system.static, *(state.closed_form or {}).values()])
+    for shock, size in state.sizes.items():
+        for name in size.seen:
+            if (name,) in state.estimated and name not in used and ("stderr", shock) not in state.estimated:
+                refusals["fit"] = state.estimated[name,].place.error(
+                    f"'{name}' is estimated, but it only gives the size of {shock}, which Dynare fixes where "
+                    "the shocks block stands. So it cannot move the likelihood.",
+                    f"Estimate 'stderr {shock}' in its place, or multiply {shock} by {name} in the model.",
+                )
+    return refusals
+
+
+def _warnings(state: State, system: System) -> list[Note]:
     order = state.options.get("order", "2" if state.command == "stoch_simul" else "1")
     found = []
     if order != "1" and (not state.is_linear or "order" in state.options):
@@ -274,8 +85,14 @@ def _warnings(state: State, system: _System) -> list[Note]:
     return found
 
 
-def _build(state: State, place: Place) -> Model:
-    system, graph = _System(state, place), state.graph
+def _tolerance(state: State, is_given: bool) -> float:
+    if state.closed_form is not None and state.options.keys() & {"nocheck", "diffuse_filter"}:
+        return math.inf
+    return GIVEN_TOLERANCE if is_given else STEADY_TOLERANCE
+
+
+def _build(state: State, place: Place, warns: bool) -> Model:
+    system, graph = System(state, place), state.graph
     closed = system.closed_form()
     computed = set(closed or ()) - set(system.declared)
     needed = set(system.parameters_in([*system.dynamic, *system.static])) - computed
@@ -295,25 +112,37 @@ def _build(state: State, place: Place) -> Model:
         measurement_errors={n: size for n, size in shock_sizes.items() if n in system.declared},
         logs=system.logs,
         hidden=frozenset(system.helpers),
-        steady_tolerance=STEADY_TOLERANCE if closed is None else GIVEN_TOLERANCE,
+        steady_tolerance=_tolerance(state, closed is not None),
     )
     space = ParameterSpace(sizes.parameters, dict.fromkeys(computed - needed, "steady_state_model"))
     model = Model._from_equations(state.path.stem, equations, space, state.observables, sizes.free)
     cautions = _warnings(state, system)
-    model.notes = (*cautions, *_notes(state, bool(sizes.starts)))
-    model._starts = sizes.starts
+    model.notes = (*cautions, *_notes(state), *sizes.notes)
+    model.refusals, model.has_stated_observables = _refusals(state, system), bool(state.observables)
     model._data_in_levels = (
         bool(system.logs) and state.command == "estimation" and "logdata" not in state.options
     )
     model._computed_once = {name: state.sources.get(name, set()) for name in needed}
-    for caution in cautions:
+    for caution in cautions * warns:
         warnings.warn(caution, RbcjaxWarning, stacklevel=5)
     return model
 
 
-def build_model(state: State) -> Model:
+def _built(state: State | ModelError, warns: bool = True) -> Model:
+    if isinstance(state, ModelError):
+        raise state
     assert state.model_place is not None
     try:
-        return _build(state, state.model_place)
+        return _build(state, state.model_place, warns)
     except TooLarge:
         raise too_large(state.model_place) from None
+
+
+def build_model(file: ModFile) -> Model:
+    """The model at the file's first command. Objectives get the one at its estimation, if that is later."""
+    model = _built(file.first)
+    if file.fitting is not file.first:
+        model._for_estimation = cache(partial(_built, file.fitting, warns=False))
+        cause = "Solutions use the values at stoch_simul. Estimation uses those in force at its own command"
+        model.notes += (Note("starting-values", f"{cause}, and starts from those of estimated_params."),)
+    return model

@@ -5,6 +5,8 @@ from dataclasses import dataclass, field, replace
 
 from rbcjax.dynare.state import PARAMETER, SHOCK, Estimated, Size, State, Value, known
 from rbcjax.parameters.declarations import Parameter
+from rbcjax.runtime.errors import listing
+from rbcjax.runtime.notes import Note
 
 
 @dataclass
@@ -15,14 +17,11 @@ class Calibration:
     shock_sizes: dict[str, int] = field(default_factory=dict)
     correlations: dict[tuple[str, ...], int] = field(default_factory=dict)
     free: list[str] = field(default_factory=list)
-    # Where estimation starts, if the model's own values are not these.
-    starts: dict[str, float] = field(default_factory=dict)
+    notes: list[Note] = field(default_factory=list)
 
 
-def _estimated(
-    state: State, entry: Estimated, calibrated: Value, domain: Parameter
-) -> tuple[Parameter, float]:
-    """The parameter, and its starting value."""
+def _estimated(state: State, entry: Estimated, calibrated: Value, domain: Parameter) -> Parameter:
+    """stoch_simul sees the calibration, and estimation the starting value."""
     low, high = entry.prior.support if entry.prior else (-math.inf, math.inf)
     bounds = max(entry.lower, low, domain.lower), min(entry.upper, high, domain.upper)
     start = entry.start
@@ -34,7 +33,7 @@ def _estimated(
         raise entry.place.error(cause, "Give a lower bound, then a higher one, and a value between them.")
     value = calibrated if state.command == "stoch_simul" and isinstance(calibrated, float) else start
     scale = entry.prior.deviation if entry.prior and math.isinf(low) and math.isinf(entry.lower) else None
-    return replace(domain, value=value, bounds=bounds, prior=entry.prior, scale=scale), start
+    return replace(domain, value=value, bounds=bounds, prior=entry.prior, scale=scale)
 
 
 class _Builder:
@@ -47,10 +46,8 @@ class _Builder:
         if entry is None:
             result.parameters[name] = replace(domain, value=known(calibrated))
         else:
-            result.parameters[name], start = _estimated(self.state, entry, calibrated, domain)
+            result.parameters[name] = _estimated(self.state, entry, calibrated, domain)
             result.free.append(name)
-            if start != result.parameters[name].value:
-                result.starts[name] = start
         return self.state.graph.symbol(name)
 
     def follows(self, size: Size) -> bool:
@@ -75,43 +72,60 @@ class _Builder:
         while name in self.state.symbols or name in self.result.parameters:
             name += "_"
         if size and not domain.lower <= value <= domain.upper:
-            raise size.place.error(f"The correlation is {value:g}.", "Give one from -1 to 1.")
+            raise size.place.error(
+                f"With the variances in force, this is a correlation of {value:g}.",
+                "Give one from -1 to 1. A later shocks block keeps the "
+                "covariance, so give the correlation there again.",
+            )
         return self.declare(name, key, value, domain)
+
+    def correlation(self, pair: tuple[str, ...]) -> int:
+        state, graph, key = self.state, self.state.graph, ("corr", *pair)
+        entry, sizes = state.covariances.get(pair), tuple(map(state.sizes.get, pair))
+        scale, domain = math.prod(abs(self.value(size)) for size in sizes), Parameter(0, -1, 1)
+        # Once it estimates any shock's size or correlation, Dynare rebuilds the covariances from the
+        # correlations that the file gave.
+        is_rebuilt = state.command != "stoch_simul" and any(
+            len(own) > 1 and state.symbols[own[1]].kind == SHOCK for own in state.estimated
+        )
+        stated = state.correlations.get(pair)
+        if entry is None or (entry.sizes == sizes) or (is_rebuilt and self.value(stated)):
+            return self.sized(key, stated, self.value(stated), domain)
+        covariance = self.value(entry.size) * math.prod(abs(self.value(size)) for size in entry.sizes or ())
+        if covariance and not scale and not is_rebuilt:
+            cause = f"The covariance of {listing(pair)} on line {entry.size.place.line.number} is dropped"
+            self.result.notes.append(Note("not-applied", f"{cause}, since one of the two is switched off."))
+        if key in state.estimated or (entry.sizes and not is_rebuilt):
+            return self.sized(key, entry.size._replace(seen={}), covariance / scale if scale else 0.0, domain)
+        # The covariance stays as given when the variances change.
+        fixed = (
+            entry.size.formula if not entry.sizes and self.follows(entry.size) else graph.number(covariance)
+        )
+        product = graph.apply("*", *(self.result.shock_sizes[name] for name in pair))
+        return graph.apply("/", fixed, graph.apply("+", product, graph.apply("==", product, graph.zero)))
 
 
 def calibration(state: State, needed: set[str], computed: set[str]) -> Calibration:
     """`computed` parameters are set by steady_state_model; `needed` ones must have a value."""
-    builder, graph = _Builder(state, computed), state.graph
+    builder = _Builder(state, computed)
     result = builder.result
     for name in state.of_kind(PARAMETER):
-        value, entry = state.current(name), state.estimated.get((name,))
+        entry = state.estimated.get((name,))
         if name in computed and name not in needed:
             if entry:
                 cause = f"'{name}' is estimated, but steady_state_model sets it."
                 raise entry.place.error(cause, "Remove it from one of the two.")
-        elif name in needed or entry or isinstance(value, float):
-            builder.declare(name, (name,), value, Parameter(0, description=state.symbols[name].long_name))
+        elif name in needed or entry or isinstance(state.current(name), float):
+            builder.declare(
+                name, (name,), state.current(name), Parameter(0, description=state.symbols[name].long_name)
+            )
 
-    sized = [key[0] for key in state.sizes if len(key) == 1]
-    sized += [key[1] for key in state.estimated if key[0] == "stderr" and len(key) == 2]
+    sized = [*state.sizes, *(key[1] for key in state.estimated if key[0] == "stderr" and len(key) == 2)]
     for name in dict.fromkeys([*state.of_kind(SHOCK), *sized]):
-        size = state.sizes.get((name,))
+        size = state.sizes.get(name)
         domain = Parameter(0, 0, description=f"standard deviation of {name}")
         result.shock_sizes[name] = builder.sized(("stderr", name), size, abs(builder.value(size)), domain)
 
-    pairs = [key for key in state.sizes if len(key) == 2] + [
-        key[1:] for key in state.estimated if len(key) == 3
-    ]
-    for pair in dict.fromkeys(pairs):
-        size, key = state.sizes.get(pair), ("corr", *pair)
-        value = builder.value(size)
-        if size and size.is_covariance and key not in state.estimated:
-            # As in Dynare, the covariance stays as given when the variances are estimated.
-            covariance = size.formula if builder.follows(size) else graph.number(value)
-            product = graph.apply("*", *(result.shock_sizes[name] for name in pair))
-            result.correlations[pair] = graph.apply("/", covariance, product)
-            continue
-        if size and size.is_covariance and value:
-            value /= math.prod(abs(builder.value(state.sizes.get((name,)))) for name in pair) or math.nan
-        result.correlations[pair] = builder.sized(key, size, value, Parameter(0, -1, 1))
+    for pair in dict.fromkeys([*state.covariances, *(key[1:] for key in state.estimated if len(key) == 3)]):
+        result.correlations[pair] = builder.correlation(pair)
     return result

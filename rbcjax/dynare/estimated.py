@@ -6,13 +6,14 @@ from typing import Any
 from lark import Token
 
 from rbcjax.dynare.expressions import parsed
+from rbcjax.dynare.options import options_of
 from rbcjax.dynare.scanner import Statement
 from rbcjax.dynare.source import Span
 from rbcjax.dynare.state import PARAMETER, SHOCK, VARIABLE, Estimated, State
 from rbcjax.parameters.priors import SHAPES, Prior
 from rbcjax.runtime.errors import ModelError, suggestion
 
-_FORMS = "Write name, start, lower, upper; or name, [start, [lower, upper,]] shape, mean, deviation;"
+_FORMS = "Write name, start, lower, upper; or name, [start, [lower, upper,]] shape, mean, std;"
 
 
 def _word(field: Any) -> Token | None:
@@ -71,7 +72,7 @@ def _entry(state: State, span: Span, fields: list[Any]) -> Estimated:
 
 
 def read_estimated(state: State, block: Statement) -> None:
-    options = block.rest.text.lower()
+    options = options_of(block)
     state.use_calibration |= "use_calibration" in options
     if "overwrite" in options:
         state.estimated.clear()

@@ -1,74 +1,219 @@
-"""Dynare's commands and blocks, by what the reader does with them."""
+"""Every Dynare command, block and option, and what becomes of it here.
+
+Each is applied, or harmless because it changes nothing that rbcjax computes, or neither. What is neither
+is refused if it changes the model, and otherwise gets a note. What is not listed is never harmless.
+"""
+
+from enum import Enum
+from typing import NamedTuple
 
 
-def _words(text: str) -> frozenset[str]:
-    return frozenset(text.split())
+class Effect(Enum):
+    APPLIED = "applied"
+    HARMLESS = "harmless"
+    NOT_APPLIED = "not applied"
+    # It changes the model itself, so the file is refused wherever it stands.
+    REFUSED = "refused"
+    # It changes the values, so only the commands after it are refused.
+    REFUSED_FROM_HERE = "refused from here on"
 
 
-DECLARATIONS = _words("var varexo varexo_det parameters trend_var log_trend_var")
-# The model is the file's state at the first of these.
-FINAL = _words("stoch_simul estimation method_of_moments")
-# Dynare applies these wherever in the file they stand.
-STRUCTURE = _words("model steady_state_model predetermined_variables varobs")
-ESTIMATION = _words("estimated_params estimated_params_init estimated_params_bounds")
-VALUES = _words("initval endval shocks homotopy_setup")
+class Entry(NamedTuple):
+    effect: Effect
+    remedy: str = ""
+    # The values at which an option changes nothing.
+    defaults: tuple[str, ...] = ()
+    # The use of the model that is refused, since it would be wrong without this: 'prior' or 'moments'.
+    spoils: str = ""
 
-_OPTIMAL_POLICY = "Write the planner's first-order conditions into the model block."
+
+def _each(words: str, effect: Effect, remedy: str = "", *defaults: str, spoils: str = "") -> dict[str, Entry]:
+    return dict.fromkeys(words.split(), Entry(effect, remedy, defaults, spoils))
+
+
+APPLIED, HARMLESS, NOT_APPLIED, REFUSED, REFUSED_FROM_HERE = Effect
+UNKNOWN = Entry(NOT_APPLIED, "It is not known here, so check that your results do not depend on it.")
+_EDIT = "Make the change in the declarations and the model block themselves."
 _EXPECTATIONS = "Write the expectations out as equations."
-_EDITS = "Make the change in the declarations and the model block themselves."
-_IN_THE_FILE = "Write the values into the .mod file."
-# Refused wherever they stand, with the remedy.
-REFUSED = {
-    **dict.fromkeys(_words("ramsey_model ramsey_policy discretionary_policy"), _OPTIMAL_POLICY),
-    **dict.fromkeys(_words("var_expectation_model pac_model"), _EXPECTATIONS),
-    **dict.fromkeys(_words("change_type var_remove model_remove model_replace"), _EDITS),
-    "occbin_constraints": "Keep the equations of the regime that holds in the steady state.",
-    "observation_trends": "Remove the trends from the data, as with --observe 'y=detrend(y)'.",
-    "deterministic_trends": "Remove the trends from the data, as with --observe 'y=detrend(y)'.",
-    "heteroskedastic_shocks": "Remove the block, or choose a sample with constant variances.",
-    "estimated_params_remove": "Remove those lines from estimated_params.",
+_REGIME = "Keep the equations of the regime that holds in the steady state."
+
+DECLARATIONS = _each("var varexo varexo_det parameters trend_var log_trend_var", APPLIED)
+# The commands that take the file's state as it is where they stand.
+FITTING = _each("estimation method_of_moments", APPLIED)
+FINAL = _each("stoch_simul", APPLIED) | FITTING
+# Dynare applies these wherever in the file they stand.
+STRUCTURE = _each("model steady_state_model predetermined_variables varobs model_options", APPLIED)
+ESTIMATION = _each("estimated_params estimated_params_init estimated_params_bounds", APPLIED)
+VALUES = _each("initval endval shocks homotopy_setup", APPLIED)
+
+BLOCKS = {
+    **_each("model steady_state_model", APPLIED),
+    **ESTIMATION,
+    **VALUES,
+    **_each(
+        """histval mshocks optim_weights osr_params_bounds ramsey_constraints conditional_forecast_paths
+        shock_groups init2shocks svar_identification epilogue generate_irfs""",
+        HARMLESS,
+    ),
+    **_each(
+        "matched_moments matched_irfs matched_irfs_weights",
+        NOT_APPLIED,
+        "Name the moments with --moment, or give them with --targets.",
+        spoils="moments",
+    ),
+    **_each(
+        "irf_calibration moment_calibration",
+        NOT_APPLIED,
+        "Remove it, and bound the parameters.",
+        spoils="prior",
+    ),
+    **_each("filter_initial_state", NOT_APPLIED, "The filter starts from the stationary distribution."),
+    **_each("model_replace", REFUSED, _EDIT),
+    **_each("occbin_constraints", REFUSED, _REGIME),
+    **_each(
+        "observation_trends deterministic_trends",
+        REFUSED,
+        "Remove the trends from the data, as with --observe 'y=detrend(y)'.",
+    ),
+    **_each(
+        "heteroskedastic_shocks", REFUSED, "Remove the block, or choose a sample with constant variances."
+    ),
+    **_each("estimated_params_remove", REFUSED, "Remove those lines from estimated_params."),
+    **_each("pac_target_info", REFUSED, _EXPECTATIONS),
 }
-# Refused before the first final command.
-REFUSED_EARLY = {
-    "osr": "Put the rule's optimal coefficients into the file.",
-    **dict.fromkeys(_words("load_params_and_steady_state initval_file"), _IN_THE_FILE),
+COMMANDS = {
+    **DECLARATIONS,
+    **FINAL,
+    **STRUCTURE,
+    **BLOCKS,
+    **_each("steady verbatim", APPLIED),
+    **_each(
+        """check model_info model_local_variable periods simul perfect_foresight_setup
+        perfect_foresight_solver extended_path histval_file external_function
+        perfect_foresight_with_expectation_errors_setup perfect_foresight_with_expectation_errors_solver
+        forecast conditional_forecast det_cond_forecast plot_conditional_forecast calib_smoother
+        smoother2histval shock_decomposition realtime_shock_decomposition plot_shock_decomposition
+        squeeze_shock_decomposition initial_condition_decomposition model_comparison bvar_density
+        bvar_forecast bvar_irf sbvar svar ms_estimation ms_simulation ms_compute_mdd
+        ms_compute_probabilities ms_irf ms_forecast ms_variance_decomposition planner_objective
+        osr_params evaluate_planner_objective rplot dynatype dynasave set_time
+        save_params_and_steady_state write_latex_original_model write_latex_dynamic_model
+        write_latex_static_model write_latex_steady_state_model print_bytecode_dynamic_model
+        print_bytecode_static_model compilation_setup prior_function posterior_function var_model
+        trend_component_model occbin_setup occbin_solver occbin_graph occbin_write_regimes""",
+        HARMLESS,
+    ),
+    **_each(
+        "identification dynare_sensitivity sensitivity",
+        NOT_APPLIED,
+        "In Dynare it can leave the estimated parameters at other values for the commands after it.",
+    ),
+    **_each("dsample data", NOT_APPLIED, "Use --data and --sample."),
+    **_each("unit_root_vars varexobs markov_switching", NOT_APPLIED, "Remove it if you do not need it."),
+    **_each(
+        "ramsey_model ramsey_policy discretionary_policy",
+        REFUSED,
+        "Write the planner's first-order conditions into the model block.",
+    ),
+    **_each("var_expectation_model pac_model", REFUSED, _EXPECTATIONS),
+    **_each("change_type var_remove model_remove", REFUSED, _EDIT),
+    **_each("osr", REFUSED_FROM_HERE, "Put the rule's optimal coefficients into the file."),
+    **_each(
+        "load_params_and_steady_state initval_file", REFUSED_FROM_HERE, "Write the values into the file."
+    ),
+}
+# Dynare's own MATLAB functions, which need no semicolon.
+FUNCTIONS = _each(
+    """write_latex_definitions write_latex_parameter_table write_latex_prior_table collect_latex_files
+    set_dynare_seed resid model_diagnostics dynare_version generate_trace_plots trace_plot
+    mh_autocorrelation_function send_endogenous_variables_to_workspace send_exogenous_variables_to_workspace
+    send_irfs_to_workspace""",
+    HARMLESS,
+)
+# A line of MATLAB that starts with nearly one of these is a typo.
+COMMON = {*DECLARATIONS, *FINAL, *STRUCTURE, *ESTIMATION, *VALUES, "steady"}
+
+# An option means the same on every command that has it. These choose algorithms, output and tuning.
+_HARMLESS_OPTIONS = """
+    use_dll block bytecode cutoff mfs static_mfs no_static differentiate_forward_vars parallel_local_files
+    balanced_growth_test_tol all_values_required maxit tolf tolx solve_algo homotopy_steps
+    homotopy_force_continue markowitz fsolve_options ar drop filtered_theoretical_moments_grid hp_ngrid irf
+    irf_shocks irf_plot_threshold nocorr nodecomposition nofunctions nomoments nomodelsummary nograph graph
+    nodisplay graph_format noprint print k_order_solver qz_zero_threshold replic simul_replic aim_solver
+    conditional_variance_decomposition pruning sylvester sylvester_fixed_point_tol dr dr_cycle_reduction_tol
+    dr_cycle_reduction_maxiter dr_logarithmic_reduction_tol dr_logarithmic_reduction_maxiter tex
+    dr_display_tol contemporaneous_correlation spectral_density dirname plot_priors posterior_nograph
+    posterior_graph no_init_estimation_check_first_obs lik_algo conf_sig mh_conf_sig mh_replic sub_draws
+    posterior_max_subsample_draws mh_nblocks mh_drop mh_jscale mh_init_scale mh_init_scale_factor
+    mh_tune_jscale mh_tune_guess mh_recover mh_posterior_mode_estimation mode_compute silent_optimizer
+    mcmc_jumping_covariance mode_check mode_check_neighbourhood_size mode_check_symmetric_plots
+    mode_check_number_of_points huge_number load_mh_file load_results_after_load_mh
+    mh_initialize_from_previous_mcmc mh_initialize_from_previous_mcmc_directory
+    mh_initialize_from_previous_mcmc_record mh_initialize_from_previous_mcmc_prior optim
+    additional_optimizer_steps nodiagnostic bayesian_irf posterior_sampling_method posterior_sampler_options
+    moments_varendo no_posterior_kernel_density filtered_vars smoother smoother_redux forecast kalman_algo
+    fast_kalman_filter kalman_tol diffuse_kalman_tol filter_covariance filter_step_ahead filter_decomposition
+    smoothed_state_uncertainty selected_variables_only cova_compute lyapunov lyapunov_fixed_point_tol
+    lyapunov_doubling_tol lyapunov_complex_threshold schur_vec_tol use_penalized_objective_for_hessian
+    analytic_derivation analytic_derivation_mode analytic_standard_errors analytic_jacobian
+    use_univariate_filters_if_singularity_is_detected keep_kalman_algo_if_singularity_is_detected
+    rescale_prediction_error_covariance taper_steps geweke_interval raftery_lewis_diagnostics
+    raftery_lewis_qrs brooks_gelman_plotrows consider_all_endogenous consider_all_endogenous_and_auxiliary
+    consider_only_observed se_tolx verbose verbosity debug console_mode seed
+    debug noclearall onlyclearglobals savemacro onlymacro linemacro nolinemacro noemptylinemacro notmpterms
+    nolog warn_uninit console nointeractive parallel conffile parallel_slave_open_mode parallel_test
+    parallel_follower_open_mode parallel_use_psexec nostrict stochastic fast minimal_workspace compute_xrefs
+    output language params_derivs_order transform_unary_ops json jsonstdout onlyjson jsonderivsimple
+    nopathchange nopreprocessoroutput mexext matlabroot onlymodel notime nocommutativity nowarn
+"""
+_MOMENT_OPTIONS = "Use --weighting, --bandwidth, --samples and --length."
+OPTIONS = {
+    **_each(_HARMLESS_OPTIONS, HARMLESS),
+    **_each(
+        """linear loglinear logdata order qz_criterium nocheck diffuse_filter homotopy_mode overwrite
+        use_calibration""",
+        APPLIED,
+    ),
+    **_each("hp_filter", NOT_APPLIED, "For the same moments, use --filter hp:1600 with its value.", "0"),
+    **_each("bandpass_filter", NOT_APPLIED, "--filter band:6:32 is Baxter and King's approximation of it."),
+    **_each("one_sided_hp_filter", NOT_APPLIED, "--filter hp is the two-sided one.", "0"),
+    **_each("periods", NOT_APPLIED, "For simulated moments, use --samples 1 with --length.", "0"),
+    **_each("relative_irf", NOT_APPLIED, "--unit-shocks gives the responses to shocks of one unit."),
+    **_each("datafile xls_sheet xls_range", NOT_APPLIED, "Use --data and --sheet."),
+    **_each("first_obs nobs", NOT_APPLIED, "Use --sample.", "1"),
+    **_each("presample", NOT_APPLIED, "Use --presample.", "0"),
+    **_each("prefilter", NOT_APPLIED, "Use demean() in --observe, in a model whose means are zero.", "0"),
+    **_each("lik_init", NOT_APPLIED, "The filter starts from the stationary distribution.", "1"),
+    **_each("mode_file", NOT_APPLIED, "Give a starting value with --set."),
+    **_each("prior_trunc", NOT_APPLIED, "Use --bounds.", "0", "1e-10"),
+    **_each(
+        "endogenous_prior", NOT_APPLIED, "Remove it to use the priors of estimated_params.", spoils="prior"
+    ),
+    **_each(
+        """mom_method penalized_estimator weighting_matrix weighting_matrix_scaling_factor bartlett_kernel_lag
+        burnin bounded_shock_support simulation_multiple""",
+        NOT_APPLIED,
+        _MOMENT_OPTIONS,
+    ),
+    **_each(
+        """number_of_particles resampling resampling_threshold resampling_method filter_algorithm
+        proposal_approximation distribution_approximation cpf_weights nonlinear_filter_initialization
+        particle_filter_options conditional_likelihood heteroskedastic_filter dsge_varlag""",
+        NOT_APPLIED,
+        "The likelihood is that of the linear model.",
+    ),
+    **_each("surprise learnt_in", NOT_APPLIED, "It concerns perfect foresight, which is not simulated."),
+    **_each("partial_information dsge_var", REFUSED_FROM_HERE, "Remove it."),
+    **_each("exclude_eqs include_eqs", REFUSED, _EDIT),
 }
 
-_SKIPPED_BLOCKS = _words(
-    """histval mshocks optim_weights osr_params_bounds ramsey_constraints conditional_forecast_paths
-    shock_groups init2shocks irf_calibration moment_calibration matched_moments matched_irfs
-    matched_irfs_weights svar_identification filter_initial_state epilogue generate_irfs"""
+# MATLAB's own words that only print, draw or keep time.
+HARMLESS_MATLAB = frozenset(
+    """disp display fprintf sprintf fopen fclose fwrite diary warning error assert echo format more
+    pause tic toc clc close clf figure subplot plot plot3 bar area hist histogram scatter surf mesh line
+    fill patch hold grid box axis axes title sgtitle suptitle subtitle legend xlabel ylabel zlabel xlim
+    ylim xticks yticks xticklabels xline yline text annotation colormap colorbar set gca gcf orient
+    print saveas savefig drawnow save csvwrite xlswrite dlmwrite writetable writematrix mkdir addpath
+    rng rand randn skipline dyntable dyn_latex_table disp_moments else elseif case otherwise catch
+    global break continue""".split()
 )
-BLOCKS = (
-    _SKIPPED_BLOCKS
-    | ESTIMATION
-    | VALUES
-    | _words("model steady_state_model model_replace occbin_constraints observation_trends")
-    | _words("deterministic_trends heteroskedastic_shocks estimated_params_remove")
-)
-SKIPPED = _SKIPPED_BLOCKS | _words(
-    """steady check resid model_diagnostics model_info model_options model_local_variable periods dsample
-    simul perfect_foresight_setup perfect_foresight_solver extended_path histval_file external_function
-    perfect_foresight_with_expectation_errors_setup perfect_foresight_with_expectation_errors_solver
-    forecast conditional_forecast plot_conditional_forecast calib_smoother smoother2histval unit_root_vars
-    shock_decomposition realtime_shock_decomposition plot_shock_decomposition squeeze_shock_decomposition
-    initial_condition_decomposition identification dynare_sensitivity sensitivity model_comparison varexobs
-    bvar_density bvar_forecast sbvar svar markov_switching ms_estimation ms_simulation ms_compute_mdd
-    ms_compute_probabilities ms_irf ms_forecast ms_variance_decomposition planner_objective osr_params
-    evaluate_planner_objective rplot dynatype dynasave set_dynare_seed set_time save_params_and_steady_state
-    write_latex_original_model write_latex_dynamic_model write_latex_static_model write_latex_definitions
-    write_latex_steady_state_model write_latex_parameter_table write_latex_prior_table collect_latex_files
-    print_bytecode_dynamic_model print_bytecode_static_model compilation_setup prior_function
-    posterior_function var_model trend_component_model occbin_setup occbin_solver occbin_graph
-    occbin_write_regimes"""
-)
-# These are MATLAB functions, which need no semicolon.
-FUNCTIONS = _words(
-    """write_latex_definitions write_latex_parameter_table write_latex_prior_table collect_latex_files
-    set_dynare_seed resid model_diagnostics"""
-)
-KEYWORDS = (
-    DECLARATIONS | FINAL | STRUCTURE | BLOCKS | SKIPPED | {"verbatim", *REFUSED, *REFUSED_EARLY}
-) - FUNCTIONS
-# A line of MATLAB that starts with nearly one of these is a typo.
-COMMON = DECLARATIONS | FINAL | STRUCTURE | ESTIMATION | VALUES | {"steady"}

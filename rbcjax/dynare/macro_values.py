@@ -79,6 +79,15 @@ def truth(value: Any) -> bool:
     return bool(value)
 
 
+def _same(first: object, second: object) -> bool:
+    """As in Dynare, values of different types are never equal: `true == 1` is false."""
+    if type(first) is not type(second):
+        return False
+    if isinstance(first, list | tuple) and isinstance(second, list | tuple):
+        return len(first) == len(second) and all(map(_same, first, second))
+    return first == second
+
+
 def _cast(kind: str, value: Any) -> Any:
     if kind in ("array", "tuple"):
         return (list if kind == "array" else tuple)(value if isinstance(value, list | tuple) else [value])
@@ -171,7 +180,8 @@ class Evaluator:
         return [first + j * step for j in range(math.floor(count + 1e-10) + 1)]
 
     def _member(self, scope: Scope, item: Tree, values: Tree) -> bool:
-        return self(item, scope) in self(values, scope)
+        wanted, among = self(item, scope), self(values, scope)
+        return wanted in among if isinstance(among, str) else any(_same(wanted, each) for each in among)
 
     def _index(self, scope: Scope, target: Tree, *indices: Tree) -> Any:
         values, asked = self(target, scope), self._tuple(scope, *indices)
@@ -213,7 +223,7 @@ class Evaluator:
             return truth(left) if truth(left) == (sign == "||") else truth(self(second, scope))
         right = self(second, scope)
         if sign in ("==", "!="):
-            return (left == right) == (sign == "==")
+            return _same(left, right) == (sign == "==")
         if isinstance(left, list) and sign != "+":
             return self._on_arrays(left, sign, right)
         if sign not in _SCALAR_OPERATORS or (isinstance(left, str) != isinstance(right, str)):

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from rbcjax.dynare.first_line import first_line_options
 from rbcjax.dynare.limits import DEEPEST_MACROS, MOST_CHARACTERS
 from rbcjax.dynare.macro_values import Evaluator, Function, MacroFault, as_text, truth
 from rbcjax.dynare.parsing import parse
@@ -189,8 +190,15 @@ class _Expander:
 
 
 def expanded(path: Path, defines: Mapping[str, object]) -> Source:
-    """A text among `defines` is a macro expression, as after Dynare's -D."""
+    """A text among `defines` is a macro expression, as after Dynare's -D. They override the first line's."""
     expander, lines = _Expander(path.parent), read_lines(path)
+    place, words = first_line_options(lines)
+    for word in words:
+        name, _, text = word[2:].partition("=")
+        if word.startswith("-D"):
+            expander.scope[name] = expander.value(place.line._replace(text=text or "1"), 0)
+        elif word.startswith("-I"):
+            expander.folders.append(path.parent / word[2:])
     for name, value in defines.items():
         text = value if isinstance(value, str) else as_text(value)
         expander.scope[name] = expander.value(Line(f"the definition of {name}", 1, text), 0)

@@ -6,7 +6,8 @@ Plain arithmetic on scalars is worked out, since calibrations use it for interme
 import os
 import re
 
-from rbcjax.dynare.keywords import COMMON, FUNCTIONS
+from rbcjax.dynare.keywords import COMMON, FUNCTIONS, HARMLESS_MATLAB, UNKNOWN
+from rbcjax.dynare.options import account_for, apply_options
 from rbcjax.dynare.source import Place, Span, read_lines
 from rbcjax.dynare.state import PARAMETER, State
 from rbcjax.runtime.errors import nearest
@@ -23,9 +24,17 @@ _MODEL_FIELDS = re.compile(
     r"|oo_\s*\.\s*(exo_steady_state|exo_det_steady_state|steady_state)\b"
     r"|options_\s*\.\s*(loglinear|logged_steady_state|partial_information|ramsey_policy|varobs)\b)"
 )
-_OPENERS = {"if", "for", "parfor", "while", "switch", "try"}
-_CLOSERS = {"end", "endif", "endfor", "endwhile", "endswitch", "end_try_catch"}
-_HARMLESS = {"else", "elseif", "case", "otherwise", "catch", "close", "clc", "format", "tic", "toc"}
+_OPENERS = {"function", "unwind_protect", "if", "for", "parfor", "while", "switch", "try"}
+_CLOSERS = {
+    "end",
+    "endfunction",
+    "end_unwind_protect",
+    "endif",
+    "endfor",
+    "endwhile",
+    "endswitch",
+    "end_try_catch",
+}
 _REMEDY = "Write the values that it computes into the file as numbers."
 
 
@@ -58,9 +67,8 @@ class Matlab:
             code = re.sub(_STRING, "''", piece.text)
             word = re.match(r"\s*(\w*)", code)[1]  # type: ignore[index]
             if word in FUNCTIONS:
-                self._state.skip(word, piece)
+                self._state.skip(word, piece.place())
             elif not self._sets_a_parameter(piece):
-                self._state.skip("MATLAB code", piece)
                 self._inspect(piece, equals, word, code)
 
     def _sets_a_parameter(self, piece: Span) -> bool:
@@ -80,6 +88,10 @@ class Matlab:
             self._blocks.append(piece.place())
         elif word in _CLOSERS and self._blocks:
             self._blocks.pop()
+        elif word in _CLOSERS:
+            raise piece.place().error(
+                "This end closes a block that is not known here.", "Check the block's name, or remove it."
+            )
         if equals is not None:
             self._assign(piece, equals)
         elif word == "load":
@@ -87,10 +99,20 @@ class Matlab:
             self._forget(list(self._state.values), piece)
         elif re.fullmatch(r"\s*\w+\s*\.\s*(prior|options)\s*\(.*", code, re.DOTALL):
             raise piece.place().unsupported("This way of giving a prior", "Use an estimated_params block.")
-        elif word not in {*_OPENERS, *_CLOSERS, *_HARMLESS, *self._state.values}:
+        elif word in ("clear", "clearvars"):
+            self._forget(re.findall(r"\w+", code)[1:], piece)
+        elif word and word not in _OPENERS | _CLOSERS | HARMLESS_MATLAB and not self._only_shows(word):
             meant = nearest(word, COMMON, 0.8)
             if meant and not os.path.isfile(self._state.path.with_name(f"{word}.m")):
                 raise piece.place().error(f"'{word}' is not a Dynare command.", f"Did you mean '{meant}'?")
+            account_for(self._state, word[:40], UNKNOWN, piece.place())
+            return
+        if not (equals and piece.text.lstrip().startswith("options_")):
+            self._state.skip("MATLAB code", piece.place())
+
+    def _only_shows(self, word: str) -> bool:
+        """A variable's name alone prints it."""
+        return word in self._state.values or word in self._state.symbols or word in ("oo_", "M_", "options_")
 
     def _inspect_file(self, name: str, piece: Span) -> None:
         """A script or function beside the model is read for the same signs."""
@@ -112,13 +134,13 @@ class Matlab:
         state = self._state
         for name in names:
             if name not in state.symbols or (declared_too and state.symbols[name].kind == PARAMETER):
-                state.values[name] = piece.place().unsupported(f"Computing '{name}' in MATLAB", _REMEDY)
-                state.assigned_at[name] = piece.place()
+                error = piece.place().unsupported(f"Computing '{name}' in MATLAB", _REMEDY)
+                state.store(name, error, piece.place())
 
     def _assign(self, piece: Span, equals: int) -> None:
         target = piece.text[:equals].strip()
-        if re.fullmatch(r"options_\s*\.\s*qz_criterium", target):
-            self._state.options["qz_criterium"] = piece.text[equals + 1 :].strip()
+        if option := re.match(r"options_\s*\.\s*(?:steadystate\s*\.\s*)?(\w+)", target):
+            apply_options(self._state, {option[1].lower(): piece.text[equals + 1 :].strip()}, piece.place())
         state = self._state
         is_parameter = target in state.of_kind(PARAMETER)
         if is_parameter and target in state.values:

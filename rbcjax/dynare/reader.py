@@ -1,62 +1,53 @@
-"""Reads a file's statements in order, and keeps its state at the first stoch_simul or estimation."""
+"""Reads a file's statements in order, and keeps its state at the commands that use it."""
 
 import os
 import re
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
-from lark import Token, Tree
+from lark import Token
 
 from rbcjax.dynare import keywords
 from rbcjax.dynare.estimated import read_estimated
-from rbcjax.dynare.expressions import Translator, parsed
+from rbcjax.dynare.expressions import parsed
+from rbcjax.dynare.first_line import first_line_options
 from rbcjax.dynare.graph import TooLarge
-from rbcjax.dynare.limits import MOST_OPERATIONS, MOST_VARIABLES
+from rbcjax.dynare.keywords import Effect, Entry
+from rbcjax.dynare.limits import MOST_OPERATIONS
 from rbcjax.dynare.macros import expanded
 from rbcjax.dynare.matlab import Matlab
+from rbcjax.dynare.options import account_for, apply_options, options_of
 from rbcjax.dynare.scanner import Scanner, Statement
 from rbcjax.dynare.shocks import read_covariance_matrix, read_shocks
-from rbcjax.dynare.source import Place, Span
+from rbcjax.dynare.source import Place, Span, read_lines
 from rbcjax.dynare.state import (
     DETERMINISTIC,
     PARAMETER,
     SHOCK,
-    TREND,
     VARIABLE,
-    Equation,
     State,
-    Symbol,
     Value,
     known,
 )
+from rbcjax.dynare.steady import await_steady_state
+from rbcjax.dynare.structure import StructureReader
 from rbcjax.runtime.errors import ModelError
-
-_KINDS = {"var": VARIABLE, "varexo": SHOCK, "varexo_det": DETERMINISTIC, "parameters": PARAMETER}
-_SEMICOLON = "Check for a missing semicolon before it."
-# Words that, inside a list of names, can only be the next statement.
-_NEVER_NAMES = keywords.DECLARATIONS | keywords.STRUCTURE | {"initval", "shocks", "stoch_simul", "end"}
 
 
 def too_large(place: Place) -> ModelError:
     return place.error("The model is too large.", f"The limit is {MOST_OPERATIONS:,} operations.")
 
 
-def _pairs(tree: Tree | None) -> dict[str, str]:
-    pairs = [pair.children for pair in tree.find_data("pair")] if tree else []
-    return {str(name).lower(): (value or "")[1:-1] for name, value in pairs}  # type: ignore[index]
+class ModFile(NamedTuple):
+    """A file's state at its first stoch_simul or estimation, or else at its end; and its state for fitting.
 
+    An error that only the second has waits until a fit needs it.
+    """
 
-def _options(statement: Statement) -> dict[str, str]:
-    """Those at the top level of the brackets after a command."""
-    text = re.sub(r"'[^']*'", "", statement.rest.text)
-    stray = re.search(r"\n\s*(\w+)", text[text.rfind(")") + 1 :])
-    if stray and stray[1] in keywords.KEYWORDS:
-        raise statement.span.place().error("This command runs into the next one.", "End it with a semicolon.")
-    inside = text[text.find("(") + 1 : text.rfind(")")] if "(" in text else ""
-    return {
-        name.lower(): value.strip() for name, value in re.findall(r"(?:^|,)\s*(\w+)\s*(?:=([^,]*))?", inside)
-    }
+    first: State
+    fitting: State | ModelError
 
 
 class _Reader:
@@ -64,30 +55,59 @@ class _Reader:
         self.state = State(path)
         self._matlab = Matlab(self.state)
         self._before_endval: dict[str, Value] | None = None
+        self._homotopy: dict[str, float] = {}
+        self._first: State | None = None
+        self._fitting: State | ModelError | None = None
+        self._has_estimation = False
+        # It lists what is skipped after the first command.
+        self._later = State(path)
 
     def read(self, statement: Statement) -> None:
-        state, word, span = self.state, statement.word, statement.span
-        refused = keywords.REFUSED | ({} if state.command else keywords.REFUSED_EARLY)
-        if word in refused:
-            raise span.place().unsupported(word, refused[word])
+        word, span = statement.word, statement.span
+        entry = keywords.COMMANDS.get(word)
+        if entry and entry.effect is Effect.REFUSED:
+            raise span.place().unsupported(word, entry.remedy)
         if word in keywords.BLOCKS and not re.fullmatch(r"\s*(\(.*\))?\s*", statement.rest.text, re.DOTALL):
             raise span.place(len(word)).error(f"A semicolon is missing after {word}.", "Add it.")
-        if word in keywords.DECLARATIONS:
-            self._declare(statement)
-        elif word in keywords.STRUCTURE:
-            getattr(self, f"_{word}")(statement)
+        if word in keywords.DECLARATIONS or word in keywords.STRUCTURE:
+            StructureReader(self.state).read(statement)
+        elif isinstance(self._fitting, State):
+            self._later.skip("later MATLAB code" if word == "matlab" else f"later {word}", span.place())
+        elif self._first is None or word in keywords.ESTIMATION:
+            self._in_turn(statement)
+        else:
+            self._after_first(statement)
+
+    def _after_first(self, statement: Statement) -> None:
+        """The first command's state is settled, so a fault here matters only to an estimation further on."""
+        word, place = statement.word, statement.span.place()
+        self._later.skip("later MATLAB code" if word == "matlab" else f"later {word}", place)
+        if self._fitting is None:
+            try:
+                self._in_turn(statement)
+            except ModelError as error:
+                self._fitting = error
+        self._has_estimation |= word in keywords.FITTING
+
+    def _in_turn(self, statement: Statement) -> None:
+        state, word, span = self.state, statement.word, statement.span
+        if word == "matlab":
+            self._matlab.read(span)
+            return
+        if (entry := keywords.COMMANDS.get(word)) and entry.effect is not Effect.APPLIED:
+            self._require_no_stray(statement)
+            account_for(state, word, entry, span.place())
+            if word == "check":
+                await_steady_state(state, span.place(), PARAMETER)
+            return
+        if entry:
+            apply_options(state, options_of(statement), span.place())
+        if word in keywords.FINAL:
+            self._final(statement)
         elif word in keywords.ESTIMATION:
             read_estimated(state, statement)
-        elif state.command:
-            state.skip("MATLAB code" if word == "matlab" else f"later {word}", span)
-        elif word in keywords.FINAL:
-            self._final(statement)
-        elif word == "matlab":
-            self._matlab.read(span)
-        elif word in keywords.SKIPPED:
-            state.is_linear |= word == "model_options" and "linear" in _options(statement)
-            self._require_no_stray(statement)
-            state.skip(word, span)
+        elif word == "steady":
+            self._steady(statement)
         else:
             self._matlab.require_unconditional(span)
             readers = {"shocks": read_shocks, "sigma_e": read_covariance_matrix}
@@ -95,127 +115,32 @@ class _Reader:
 
     def _require_no_stray(self, statement: Statement) -> None:
         """A skipped command with no semicolon would swallow the assignment after it."""
-        _options(statement)
+        options_of(statement)
         if re.search(r"\n\s*\w+\s*=", re.sub(r"(?s)\(.*\)", "", statement.rest.text)):
             raise statement.span.place().error(
                 "This command runs into the next line.", "End it with a semicolon."
             )
 
+    def _steady(self, statement: Statement) -> None:
+        self._require_no_stray(statement)
+        state, place = self.state, statement.span.place()
+        for name, value in self._homotopy.items() if state.options.get("homotopy_mode") != "0" else ():
+            state.store(name, value, place)
+        await_steady_state(state, place, VARIABLE, PARAMETER)
+
     def _final(self, statement: Statement) -> None:
         state = self.state
-        state.command, state.options = statement.word, state.options | _options(statement)
-        for option in ("partial_information", "dsge_var"):
-            if option in state.options:
-                raise statement.span.place().unsupported(f"The option {option}", "Remove it.")
-        criterion = state.options.get("qz_criterium", "1")
-        if not re.fullmatch(r"1(\.0{5}\d*|\.0*)?|0?\.9{6}\d*|1\s*[+-]\s*1e-0?[6-9]|\[\]", criterion):
-            raise statement.span.place().unsupported(f"qz_criterium = {criterion}", "Remove it.")
-
-    def _names(self, statement: Statement) -> list[Token]:
-        span = statement.rest
-        for word in re.finditer(r"'[^']*'|\$[^$]*\$|\n[ \t]*(\w+)\b(?!\s*=)", span.text):
-            if word[1] in _NEVER_NAMES:
-                raise span.place(word.start(1)).error(f"'{word[1]}' cannot be a name.", _SEMICOLON)
-        return list(parsed(span, "declaration").children)
-
-    def _declare(self, statement: Statement) -> None:
-        state, span, kind = self.state, statement.rest, _KINDS.get(statement.word, TREND)
-        settings: Any
-        settings, *items = self._names(statement)
-        deflator = None
-        for option, formula in (setting.children for setting in settings.children) if settings else ():
-            if formula is None or not option.endswith(("deflator", "growth_factor")):
-                raise span.place(option.start_pos).unsupported(
-                    f"The option {option}", "Write it out in the equations."
-                )
-            is_log = option.startswith("log_") or statement.word == "log_trend_var"
-            deflator = is_log, formula
-        if kind == TREND and deflator is None:
-            raise span.place().error(
-                "A trend needs its growth factor.", "Write trend_var(growth_factor=g) A;"
-            )
-        name = ""
-        for item in items:
-            if isinstance(item, Tree):
-                state.symbols[name] = state.symbols[name]._replace(
-                    long_name=_pairs(item).get("long_name", "")
-                )
-            elif item is not None and item.type == "NAME":
-                name, place = str(item), span.place(item.start_pos)
-                if name in state.symbols and state.symbols[name].kind != kind:
-                    raise place.error(
-                        f"'{name}' is already a {state.symbols[name].kind}.", "Rename one of them."
-                    )
-                if name not in state.symbols:
-                    state.symbols[name] = Symbol(kind, place, "")
-                    state.values.pop(name, None)
-                if deflator:
-                    state.deflators[name] = deflator[0], self._in_model(span)(deflator[1])
-        if len(state.symbols) > 10 * MOST_VARIABLES or len(state.of_kind(VARIABLE, SHOCK)) > MOST_VARIABLES:
-            raise span.place().error(
-                "There are too many names.", f"The limit is {MOST_VARIABLES:,} variables."
-            )
-
-    def _listed_variables(self, statement: Statement) -> list[str]:
-        tokens = [item for item in self._names(statement) if isinstance(item, Token)]
-        return [self.state.require(token, statement.rest, VARIABLE) for token in tokens]
-
-    def _predetermined_variables(self, statement: Statement) -> None:
-        self.state.predetermined.update(self._listed_variables(statement))
-
-    def _varobs(self, statement: Statement) -> None:
-        self.state.observables = self.state.observables or list(
-            dict.fromkeys(self._listed_variables(statement))
-        )
-
-    def _in_model(self, span: Span) -> Translator:
-        state = self.state
-
-        def lookup(name: str) -> int | None:
-            return state.graph.symbol(name) if name in state.symbols else state.locals.get(name)
-
-        return Translator(state.graph, span, lookup, lambda: [*state.symbols, *state.locals], in_model=True)
-
-    def _model(self, block: Statement) -> None:
-        state = self.state
-        state.model_place = state.model_place or block.span.place()
-        state.is_linear |= "linear" in _options(block)
-        for span in block.body:
-            tree, translate = parsed(span, "equation"), self._in_model(span)
-            tags, left, right = tree.children
-            if tree.data == "local":
-                if left in state.symbols or left in state.locals:
-                    raise translate.place(left).error(f"'{left}' is already defined.", "Choose another name.")
-                state.locals[str(left)] = translate(right)
-                continue
-            if {"bind", "relax"} & _pairs(tags).keys():
-                raise span.place().unsupported("A regime's equation", keywords.REFUSED["occbin_constraints"])
-            residual = state.graph.apply(
-                "-", translate(left), translate(right) if right else state.graph.zero
-            )
-            after_tags = re.match(r"(?s)(\[('[^']*'|.)*?\])?\s*", span.text).end()  # type: ignore[union-attr]
-            state.equations.append(Equation(residual, span.place(after_tags), _pairs(tags)))
-
-    def _steady_state_model(self, block: Statement) -> None:
-        state = self.state
-        assigned = state.closed_form = state.closed_form or {}
-
-        def lookup(name: str) -> int | None:
-            if name in assigned or name not in state.symbols:
-                return assigned.get(name)
-            return state.graph.symbol(name)
-
-        for span in block.body:
-            if span.text.startswith("["):
-                raise span.place().unsupported(
-                    "A MATLAB function", "Use initval, to have the steady state found."
-                )
-            name, value = parsed(span, "assignment").children
-            if name in state.symbols:
-                state.require(name, span, VARIABLE, PARAMETER)
-            assigned[str(name)] = Translator(state.graph, span, lookup, lambda: [*state.symbols, *assigned])(
-                value
-            )
+        taken = replace(state.snapshot(), command=statement.word)
+        self._first = self._first or taken
+        if statement.word in keywords.FITTING:
+            self._fitting, self._has_estimation = taken, True
+            return
+        await_steady_state(state, statement.span.place(), PARAMETER)
+        # An estimation sets the order anew, and what stoch_simul left unapplied concerns its output alone.
+        state.options.pop("order", None)
+        state.unapplied = {
+            what: own for what, own in state.unapplied.items() if own[1] != statement.span.place()
+        }
 
     def _assignment(self, statement: Statement) -> None:
         state, span = self.state, statement.span
@@ -244,15 +169,15 @@ class _Reader:
         self._initval(block)
 
     def _homotopy_setup(self, block: Statement) -> None:
-        """The path is only a way to the last values."""
+        """The path is only a way to the last values, which the next `steady` sets."""
         for span in block.body:
             name, _, *values = parsed(span, "estimated").children
             if not values or values[-1] is None:
                 raise span.place().error("This line has no final value.", "Write it as in: rho, 0.5, 0.9;")
             known_name = self.state.require(name, span, PARAMETER, SHOCK, DETERMINISTIC)
-            self.state.values[known_name] = self.state.number(values[-1], span)
+            self._homotopy[known_name] = self.state.number(values[-1], span)
 
-    def finish(self, last: Place) -> State:
+    def finish(self, last: Place) -> ModFile:
         state = self.state
         if state.model_place is None:
             raise last.error("The file has no model block.", "Write the equations between model; and end;")
@@ -262,18 +187,36 @@ class _Reader:
             raise state.model_place.unsupported(
                 what, "Write it as a steady_state_model block, and remove the file."
             )
-        if self._before_endval is not None and not state.command:
+        if os.path.isfile(restrictions := state.path.with_name(f"{state.path.stem}_prior_restrictions.m")):
+            entry = Entry(Effect.NOT_APPLIED, "Remove the file, and bound the parameters.", spoils="prior")
+            for each in (state, self._first, self._fitting):
+                if isinstance(each, State):
+                    account_for(each, f"the file {restrictions.name}", entry, state.model_place)
+        if self._before_endval is not None and self._first is None:
             # A perfect-foresight experiment: its economy is the one before the change.
             for name in state.of_kind(VARIABLE, SHOCK, DETERMINISTIC):
-                state.values[name] = self._before_endval.get(name, 0.0)
-            state.skipped["endval"] = []
+                state.store(name, self._before_endval.get(name, 0.0), last)
+            state.skipped["endval"], state.values_at_steady = [], {}
+        first, fitting = (self._first or state).with_structure_of(state), self._fitting
+        first.skipped = first.skipped | self._later.skipped
         for name in state.of_kind(SHOCK, DETERMINISTIC):
-            known(state.current(name))
-        return state
+            known(first.current(name))
+        if first.command != "stoch_simul":
+            return ModFile(first, first)
+        estimating = fitting if isinstance(fitting, State) else state
+        first.estimated, first.use_calibration = estimating.estimated, estimating.use_calibration
+        if self._has_estimation and fitting is not None:
+            return ModFile(
+                first, fitting if isinstance(fitting, ModelError) else fitting.with_structure_of(state)
+            )
+        return ModFile(first, replace(first, command="") if first.estimated else first)
 
 
-def read_file(path: Path, defines: Mapping[str, object]) -> State:
+def read_file(path: Path, defines: Mapping[str, object]) -> ModFile:
     source, reader = expanded(path, defines), _Reader(path)
+    place, words = first_line_options(read_lines(path))
+    named = (word.partition("=") for word in words if not word.startswith(("-D", "-I")))
+    apply_options(reader.state, {name: value for name, _, value in named}, place)
     for statement in Scanner(source, reader.state.symbols):
         try:
             reader.read(statement)

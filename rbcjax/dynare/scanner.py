@@ -8,7 +8,7 @@ import re
 from collections.abc import Container, Iterator
 from dataclasses import dataclass, field
 
-from rbcjax.dynare.keywords import BLOCKS, KEYWORDS
+from rbcjax.dynare.keywords import BLOCKS, COMMANDS
 from rbcjax.dynare.limits import MOST_STATEMENT_CHARACTERS
 from rbcjax.dynare.source import Source, Span
 
@@ -26,6 +26,7 @@ _IN_MATLAB = re.compile(
 )
 _WORD = re.compile(r"[A-Za-z_][A-Za-z0-9_]*")
 _ASSIGNS = re.compile(r"\s*=(?!=)")
+_DATA_COMMAND = re.compile(r"\s*\(\s*\w+\s*=")
 _VERBATIM_END = re.compile(r"^[ \t]*end[ \t]*;", re.MULTILINE | re.IGNORECASE)
 
 
@@ -80,6 +81,11 @@ class Scanner:
             body.append(span)
         raise opening.place().error(f"This {word} block is never closed.", "Close it with end;")
 
+    def _is_matlab(self, word: str) -> bool:
+        """A command's name may also be that of a MATLAB structure or array."""
+        text, end = self._source.text, self._offset + len(word)
+        return text.startswith(".", end) or (word == "data" and not _DATA_COMMAND.match(text, end))
+
     def __iter__(self) -> Iterator[Statement]:
         """Lazy, since each declaration changes how later statements are read."""
         text = self._source.text
@@ -95,7 +101,7 @@ class Scanner:
                 while "]" not in rows[-1].text:
                     rows.append(self._until_end(_IN_STATEMENT))
                 yield Statement("sigma_e", rows[0], rows)
-            elif word not in KEYWORDS or is_assigned or text.startswith(".", self._offset + len(word)):
+            elif word not in COMMANDS or is_assigned or self._is_matlab(word):
                 yield Statement("matlab", self._until_end(_IN_MATLAB))
             elif word == "verbatim":
                 opening, end = self._until_end(_IN_STATEMENT), _VERBATIM_END.search(text, self._offset)

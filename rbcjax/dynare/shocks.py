@@ -3,49 +3,63 @@
 import re
 
 from rbcjax.dynare.expressions import parsed
+from rbcjax.dynare.options import options_of
 from rbcjax.dynare.scanner import Statement
 from rbcjax.dynare.source import Span
-from rbcjax.dynare.state import DETERMINISTIC, SHOCK, VARIABLE, Size, State
+from rbcjax.dynare.state import DETERMINISTIC, SHOCK, VARIABLE, Covariance, Size, State
 
 _FORMS = "Write var e; stderr 0.01; or var e = 0.0001; or corr e, u = 0.5;"
+
+
+def _size(state: State, formula: int, span: Span) -> Size:
+    return Size(formula, {name: state.current(name) for name in state.graph.names([formula])}, span.place())
 
 
 def _record(state: State, names: tuple[str, ...], formula: int, span: Span, is_variance: bool) -> None:
     if len(names) == 2 and names[0] == names[1] and is_variance:
         names = names[:1]
-    if len(names) == 2 and (names[0] == names[1] or any(state.symbols[n].kind != SHOCK for n in names)):
+    if len(names) == 1:
+        node = state.graph.nodes[formula]
+        if is_variance:
+            is_square = node.kind == "^" and state.graph.value(node.arguments[1]) == 2
+            formula = node.arguments[0] if is_square else state.graph.apply("sqrt", formula)
+        state.sizes[names[0]] = _size(state, formula, span)
+        return
+    if names[0] == names[1] or any(state.symbols[name].kind != SHOCK for name in names):
         raise span.place().unsupported(
             "A correlation other than between two shocks", "Write the errors as shocks."
         )
-    if is_variance and len(names) == 1:
-        node = state.graph.nodes[formula]
-        is_square = node.kind == "^" and state.graph.value(node.arguments[1]) == 2
-        formula = node.arguments[0] if is_square else state.graph.apply("sqrt", formula)
-    seen = {name: state.current(name) for name in state.graph.names([formula])}
-    state.sizes[tuple(sorted(names))] = Size(formula, seen, span.place(), is_variance and len(names) == 2)
+    pair, size = tuple(sorted(names)), _size(state, formula, span)
+    state.covariances[pair] = Covariance(size, None if is_variance else tuple(map(state.sizes.get, pair)))
+    if not is_variance:
+        state.correlations[pair] = size
 
 
 def read_shocks(state: State, block: Statement) -> None:
-    if "overwrite" in block.rest.text.lower():
-        state.sizes.clear()
+    if "overwrite" in options_of(block):
+        state.sizes, state.covariances, state.correlations = {}, {}, {}
     subject: tuple[str, ...] = ()
+    entries: list[tuple[tuple[str, ...], int, Span, bool]] = []
     for span in block.body:
         word = re.match(r"\w*", span.text)[0].lower()  # type: ignore[index]
         if word in ("periods", "values") and subject:
-            state.skip("deterministic shocks", span)
+            state.skip("deterministic shocks", span.place())
         elif word == "stderr" and len(subject) == 1:
             size = span.cut(len(word))
-            _record(state, subject, state.formula(parsed(size, "expression"), size), span, False)
+            entries.append((subject, state.formula(parsed(size, "expression"), size), span, False))
         elif word in ("var", "corr"):
             _, *tokens, value = parsed(span, "shock").children
             subject = tuple(state.require(t, span, SHOCK, VARIABLE, DETERMINISTIC) for t in tokens if t)
             if (word == "corr" and len(subject) == 1) or (value is None and len(subject) == 2):
                 raise span.place().error("This entry is not complete.", _FORMS)
             if value is not None:
-                _record(state, subject, state.formula(value, span), span, word == "var")
+                entries.append((subject, state.formula(value, span), span, word == "var"))
                 subject = ()
         else:
             raise span.place().error("This is not an entry of a shocks block.", _FORMS)
+    # Within a block, Dynare sets the variances before it uses them in the correlations.
+    for entry in sorted(entries, key=lambda entry: len(set(entry[0]))):
+        _record(state, *entry)
 
 
 def read_covariance_matrix(state: State, statement: Statement) -> None:

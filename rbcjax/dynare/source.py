@@ -34,7 +34,8 @@ class Place:
         return ModelError(f"{self.line.file}, line {self.line.number}: {cause}\n  {shown}\n  {caret}", remedy)
 
     def unsupported(self, what: str, remedy: str) -> ModelError:
-        return self.error(f"{what} is not supported, and would change the answer.", remedy)
+        subject = re.sub("^the ", "The ", what)
+        return self.error(f"{subject} is not supported, and would change the answer.", remedy)
 
 
 def read_lines(path: Path) -> list[Line]:

@@ -1,7 +1,9 @@
 """What a file has declared and assigned so far."""
 
+import copy
 import math
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -9,6 +11,7 @@ from lark import Token, Tree
 
 from rbcjax.dynare.expressions import Translator, parsed
 from rbcjax.dynare.graph import Graph
+from rbcjax.dynare.keywords import Entry
 from rbcjax.dynare.source import Place, Span
 from rbcjax.parameters.priors import Prior
 from rbcjax.runtime.errors import ModelError, nearest, suggestion
@@ -22,6 +25,9 @@ VARIABLE, SHOCK, DETERMINISTIC, PARAMETER, TREND = (
 )
 # A value that could not be worked out is the error to raise if the model turns out to need it.
 Value = float | ModelError
+# What holds for the whole file, wherever it is written.
+_STRUCTURE = """graph symbols equations locals predetermined deflators closed_form observables model_place
+    is_linear""".split()
 
 
 class Symbol(NamedTuple):
@@ -42,7 +48,13 @@ class Size(NamedTuple):
     formula: int
     seen: dict[str, Value]
     place: Place
-    is_covariance: bool = False
+
+
+class Covariance(NamedTuple):
+    """An entry for two shocks. Dynare turns a correlation into a covariance at once, by the `sizes` then."""
+
+    size: Size
+    sizes: tuple[Size | None, ...] | None = None
 
 
 @dataclass
@@ -70,8 +82,11 @@ class State:
     # By variable or trend: whether it is in logs, and its deflator or growth factor.
     deflators: dict[str, tuple[bool, int]] = field(default_factory=dict)
     closed_form: dict[str, int] | None = None
-    # Keys hold one name, for a standard deviation, or two.
-    sizes: dict[tuple[str, ...], Size] = field(default_factory=dict)
+    # The standard deviations of shocks and measurement errors.
+    sizes: dict[str, Size] = field(default_factory=dict)
+    # By pair of shocks: the last entry of either kind, and the last correlation.
+    covariances: dict[tuple[str, ...], Covariance] = field(default_factory=dict)
+    correlations: dict[tuple[str, ...], Size] = field(default_factory=dict)
     # Keys are (name,) for a parameter, ('stderr', name) and ('corr', first, second).
     estimated: dict[tuple[str, ...], Estimated] = field(default_factory=dict)
     use_calibration: bool = False
@@ -79,16 +94,30 @@ class State:
     loaded_at: Place | None = None
     model_place: Place | None = None
     is_linear: bool = False
-    # The first stoch_simul or estimation, and its options.
+    # The values that the last `steady` or the like has set. They are worked out only if they are read.
+    awaiting: dict[str, Callable[[], dict[str, Value]]] = field(default_factory=dict)
+    values_at_steady: dict[str, Value] = field(default_factory=dict)
+    # The command that takes this state, and the options in force.
     command: str = ""
     options: dict[str, str] = field(default_factory=dict)
+    # What is harmless, with its lines; and what is neither that nor applied.
     skipped: dict[str, list[int]] = field(default_factory=dict)
+    unapplied: dict[str, tuple[Entry, Place]] = field(default_factory=dict)
+
+    def snapshot(self) -> "State":
+        """A copy of all that later statements can change. The model's structure stays shared."""
+        own = {name: copy.copy(value) for name, value in vars(self).items() if name not in _STRUCTURE}
+        own["estimated"] = {key: replace(entry) for key, entry in self.estimated.items()}
+        return replace(self, **own)
+
+    def with_structure_of(self, other: "State") -> "State":
+        return replace(self, **{name: getattr(other, name) for name in _STRUCTURE})
 
     def of_kind(self, *kinds: str) -> list[str]:
         return [name for name, symbol in self.symbols.items() if symbol.kind in kinds]
 
-    def skip(self, what: str, span: Span) -> None:
-        self.skipped.setdefault(what, []).append(span.place().line.number)
+    def skip(self, what: str, place: Place) -> None:
+        self.skipped[what] = [*self.skipped.get(what, ())[:1], place.line.number]
 
     def require(self, token: Token, span: Span, *kinds: str) -> str:
         """The name, if it is declared as one of `kinds`."""
@@ -108,6 +137,10 @@ class State:
         return Translator(self.graph, span, lookup, lambda: [*self.symbols, *self.values])(tree)
 
     def current(self, name: str) -> Value:
+        return self.awaiting[name]()[name] if name in self.awaiting else self.assigned(name)
+
+    def assigned(self, name: str) -> Value:
+        """The value that the file itself last gave, whatever `steady` has done since."""
         if name in self.values or self.symbols[name].kind != PARAMETER:
             return self.values.get(name, 0.0)
         strays = [other for other in self.values if other not in self.symbols]
@@ -141,7 +174,11 @@ class State:
         if isinstance(value, float) and not math.isfinite(value):
             value = place.error(f"The value of '{name}' is {value}.", "Give a finite real number.")
         self.sources[name] = {source for other in read for source in (other, *self.sources.get(other, ()))}
+        self.store(name, value, place)
+
+    def store(self, name: str, value: Value, place: Place) -> None:
         self.values[name], self.assigned_at[name] = value, place
+        self.awaiting.pop(name, None)
 
 
 def known(value: Value) -> float:

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from rbcjax.parameters.region import Bounds, Region
 from rbcjax.parameters.space import Params
+from rbcjax.runtime import limits
 from rbcjax.runtime.errors import ModelError, RbcjaxError, listing, require_count, require_known
 from rbcjax.statespace.specification import Specification
 
@@ -138,7 +139,7 @@ class Points:
         if sobol is not None:
             size, free, bounds, seed = sobol
             require_count(size, "The number of Sobol points")
-            require_count(seed, "The seed", least=0)
+            limits.SEED.check(seed)
             taken = {name for factor in self._factors for name in factor.cells}
             region = Region(model, params, [name for name in free if name not in taken], bounds)
             if size > MOST_SOBOL:

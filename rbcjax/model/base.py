@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
-from functools import cached_property
+from functools import cache
 from types import MappingProxyType
 from typing import Self, TypeVar
 
@@ -17,8 +17,9 @@ from rbcjax.model.equations import Equations, ShockSize, Values
 from rbcjax.model.steady_state import calibrated
 from rbcjax.parameters.declarations import Declaration, Parameter
 from rbcjax.parameters.space import ParameterSpace, Params, as_names
+from rbcjax.runtime import limits
 from rbcjax.runtime.arrays import Scalar
-from rbcjax.runtime.errors import ModelError, counted, listing, require_count, require_known
+from rbcjax.runtime.errors import ModelError, counted, listing, require_known
 from rbcjax.runtime.notes import Note
 from rbcjax.statespace.bands import QUARTERLY
 from rbcjax.statespace.specification import Specification
@@ -40,9 +41,9 @@ class BaseModel(Specification):
     # How results name the solution.
     method: str
     per_year = QUARTERLY
-    # A .mod file may start estimation away from its calibration, expect data in levels for
-    # variables in logs, and have computed parameters once from others.
-    _starts: Mapping[str, float] = MappingProxyType({})
+    # A .mod file may be in another state at its estimation, expect data in levels for variables in logs,
+    # and have computed parameters once from others.
+    _for_estimation: Callable[[], Self] | None = None
     _data_in_levels = False
     _computed_once: Mapping[str, set[str]] = MappingProxyType({})
 
@@ -66,7 +67,7 @@ class BaseModel(Specification):
         per_year: int = QUARTERLY,
     ) -> None:
         require_dicts(shocks, parameters)
-        require_count(per_year, "`per_year`")
+        limits.PER_YEAR.check(per_year)
         self.per_year = per_year
         names, space, in_logs = as_names(variables), ParameterSpace(parameters), as_names(logs)
         if not names:
@@ -108,8 +109,7 @@ class BaseModel(Specification):
         self.name, self.equations, self.parameters = name, equations, parameters
         self.variables, self.shocks = equations.shown, tuple(equations.shocks)
         self.observables, self.free = observables, parameters.expand(free)
-        for cached in ("_has_unit_roots", "_at_starts"):
-            vars(self).pop(cached, None)
+        vars(self).pop("_has_unit_roots", None)
 
     @classmethod
     def _from_equations(
@@ -125,20 +125,27 @@ class BaseModel(Specification):
         return model
 
     def _changed(
-        self, equations: Equations, declared: Mapping[str, Declaration], free: Iterable[str]
+        self,
+        equations: Equations,
+        declared: Mapping[str, Declaration],
+        free: Iterable[str],
+        change: Callable[[Self], Self],
     ) -> Self:
+        """`change` does the same to the model that is estimated, if that is another."""
         model, gone = copy.copy(self), self.parameters.declarations().keys() - declared.keys()
         space = ParameterSpace(declared, self.parameters.computed | dict.fromkeys(gone, "its target"))
         model._assemble(self.name, equations, space, self.observables, (*free,))
-        model._starts = {name: value for name, value in self._starts.items() if name not in gone}
+        if (estimated := self._for_estimation) is not None:
+            model._for_estimation = cache(lambda: change(estimated()))
         return model
 
-    def for_series(self, deviations: Mapping[str, float]) -> Self:
-        return self._at_starts if self._starts else self
+    def for_estimation(self) -> Self:
+        model = self if self._for_estimation is None else self._for_estimation()
+        model.require_fit_for("fit")
+        return model
 
-    @cached_property
-    def _at_starts(self) -> Self:
-        return self.with_values(self._starts)
+    def for_series(self, sizes: Mapping[str, float]) -> Self:
+        return self.for_estimation()
 
     def cautions(self, changed: Iterable[str]) -> list[Note]:
         moved = set(changed)
@@ -164,9 +171,7 @@ class BaseModel(Specification):
     def with_values(self, params: Params) -> Self:
         """A copy with these default parameter values."""
         declared = self.parameters.declarations(self.parameters.checked(params))
-        model = self._changed(self.equations, declared, self.free)
-        model._starts = {name: value for name, value in self._starts.items() if name not in params}
-        return model
+        return self._changed(self.equations, declared, self.free, lambda other: other.with_values(params))
 
     def with_measurement_error(self, deviations: Mapping[str, float]) -> Self:
         """A copy where each variable x is observed with an error of free deviation `me_x`."""
@@ -177,7 +182,12 @@ class BaseModel(Specification):
         }
         errors = {**self.equations.measurement_errors, **{n: f"me_{n}" for n in deviations}}
         equations = replace(self.equations, measurement_errors=errors)
-        return self._changed(equations, self.parameters.declarations() | added, [*self.free, *added])
+        return self._changed(
+            equations,
+            self.parameters.declarations() | added,
+            [*self.free, *added],
+            lambda other: other.with_measurement_error(deviations),
+        )
 
     def calibrate(self, **targets: Callable[[Names, Names], Scalar]) -> Self:
         """A copy where each named parameter is set so that the targets are zero.
@@ -204,7 +214,12 @@ class BaseModel(Specification):
             {f"the target for {name}": on_vectors(target) for name, target in targets.items()},
         )
         declared = {n: d for n, d in self.parameters.declarations().items() if n not in targets}
-        return self._changed(equations, declared, [n for n in self.free if n not in targets])
+        return self._changed(
+            equations,
+            declared,
+            [n for n in self.free if n not in targets],
+            lambda other: other.calibrate(**targets),
+        )
 
     def require_exact_equations(self) -> None:
         """Raise if the equations describe the model only to first order."""

@@ -23,9 +23,10 @@ from rbcjax.moments.population import (
 )
 from rbcjax.moments.statistics import Statistic
 from rbcjax.parameters.space import Params
+from rbcjax.runtime import limits
 from rbcjax.runtime.arrays import AnyArray
 from rbcjax.runtime.compilation import outermost_jit
-from rbcjax.runtime.errors import DataError, RbcjaxError, SolutionError, listing, require_count, require_known
+from rbcjax.runtime.errors import DataError, RbcjaxError, SolutionError, listing, require_known
 from rbcjax.runtime.status import Status
 from rbcjax.statespace.bands import QUARTERLY
 from rbcjax.statespace.specification import Specification
@@ -100,7 +101,7 @@ class Moments:
     def __init__(
         self, moments: str | Iterable[str | Statistic], filter: str = "none", per_year: int = QUARTERLY
     ) -> None:
-        require_count(per_year, "`per_year`")
+        limits.PER_YEAR.check(per_year)
         given = [moments] if isinstance(moments, str) else moments
         statistics = tuple(m if isinstance(m, Statistic) else Statistic.parse(m) for m in given)
         names = pd.Index(list(map(str, statistics)))
@@ -250,7 +251,13 @@ class Moments:
         """Population values under `jit`, `grad` and `vmap`; NaN where the model fails."""
         return _traceable(self, model, projects_by_default(model), model.parameters.vector(params))
 
+    def _require_room(self, simulation: Simulation | None) -> None:
+        if simulation is not None:
+            limits.ARRAY.check_product(samples=simulation.samples, moments=len(self))
+            limits.ARRAY.check_product(periods=simulation.length, variables=len(self.variables))
+
     def _checked(self, system: StateSpace, simulation: Simulation | None) -> np.ndarray:
+        self._require_room(simulation)
         values, is_whole = compiled_values(self, system, simulation, needs_projection(system))
         if not is_whole.all():
             raise SolutionError(
@@ -282,9 +289,10 @@ class Moments:
 
 
 def checked_simulation(length: int, samples: int, seed: int) -> Simulation:
-    require_count(length, "The length of a sample")
-    require_count(samples, "The number of samples")
-    require_count(seed, "The seed", least=0)
+    limits.LENGTH.check(length)
+    limits.SAMPLES.check(samples)
+    limits.SEED.check(seed)
+    limits.SIMULATED_PERIODS.check_product(samples=samples, periods=length)
     return Simulation(int(length), int(samples), int(seed))
 
 

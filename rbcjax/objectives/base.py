@@ -18,10 +18,10 @@ from rbcjax.objectives.observations import Data, matched
 from rbcjax.parameters.space import Params
 from rbcjax.runtime.arrays import Tree
 from rbcjax.runtime.compilation import outermost_jit
-from rbcjax.runtime.errors import SolutionError, counted
+from rbcjax.runtime.errors import SolutionError, counted, listing
 from rbcjax.runtime.notes import Note, as_note
 from rbcjax.runtime.status import Status
-from rbcjax.statespace.bands import fourier_frequencies
+from rbcjax.statespace.bands import QUARTERLY, fourier_frequencies
 from rbcjax.statespace.specification import Specification, first_failure
 
 SMOOTHING_WIDTH = 7
@@ -106,7 +106,7 @@ class Objective(Protocol):
     model: Specification
     data: pd.DataFrame
     observables: tuple[str, ...]
-    per_year: int
+    per_year: int = QUARTERLY
     notes: list[Note]
     # Gives the terms, if `kernel` is a faster form that does not.
     terms_kernel: Kernel | None = None
@@ -117,6 +117,11 @@ class Objective(Protocol):
         self.observables = tuple(self.data.columns)
         self.per_year = periods_per_year(self.data.index)
         self.notes = [*self.model.notes, *map(as_note, self.data.attrs.get("notes", ()))]
+        if self.model.has_stated_observables and (
+            left := [v for v in self.model.observables if v not in self.observables]
+        ):
+            cause = f"These variables of varobs are left out, and their data are not used: {listing(left)}."
+            self.notes.append(Note("observables-left-out", cause, "Give each one a column, or an --observe."))
 
     @property
     def n_obs(self) -> int:

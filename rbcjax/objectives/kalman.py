@@ -17,6 +17,7 @@ from rbcjax.objectives.likelihood import Likelihood
 from rbcjax.objectives.observations import Data, require_enough_shocks
 from rbcjax.objectives.smoothing import Smoothed, smoothed
 from rbcjax.parameters.space import Params
+from rbcjax.runtime import limits
 from rbcjax.runtime.errors import DataError, RbcjaxWarning, listing, require_count
 from rbcjax.runtime.status import Status
 from rbcjax.statespace.doubling import exact_densities
@@ -161,7 +162,7 @@ class Kalman(Likelihood):
         """Columns (variable, 'mean' | 'lower' | 'upper'); the bands take the parameters as known."""
         from scipy.special import ndtri
 
-        require_count(horizon, "The horizon")
+        limits.HORIZON.check(horizon)
         if not 0 < level < 1:
             raise DataError(f"The level is {level}.", "Give a probability, such as 0.9.")
         result = self._smoothed(params, horizon)

@@ -27,6 +27,7 @@ from rbcjax.objectives.conditions import (
     quadratic_form,
 )
 from rbcjax.objectives.observations import Data, without_gaps
+from rbcjax.runtime import limits
 from rbcjax.runtime.compilation import outermost_jit
 from rbcjax.runtime.errors import DataError, ModelError, RbcjaxError, SolutionError, listing, require_known
 from rbcjax.runtime.notes import Note
@@ -138,6 +139,8 @@ class MomentMatching(MomentObjective):
             self.data = without_gaps(self.data, self.notes, "moment matching")
         if moments is None and data is None:
             raise DataError("The targets have no names.", "Give them in a dict by moment, or pass `moments`.")
+        if moments is None:
+            self.model.require_fit_for("moments")
         if not isinstance(moments, Moments):
             listed = standard_moments(self.observables) if moments is None else moments
             moments = Moments(listed, filter, self.per_year)
@@ -155,6 +158,7 @@ class MomentMatching(MomentObjective):
             count = DEFAULT_SAMPLES if samples is None else samples
             asked = checked_simulation(len(self.data) if length is None else length, count, seed)
             moments._require_length(asked.length)
+            limits.MATCHED_PERIODS.check_product(samples=asked.samples, periods=asked.length)
             self.simulation = None if length is None and samples is None else asked
         self.targets = moments.of_data(self.data) if targets is None else self._by_moment(targets, "target")
         if faulty := list(self.targets.index[~np.isfinite(self.targets)]):
@@ -169,7 +173,8 @@ class MomentMatching(MomentObjective):
     def _without_data(self, model: Specification) -> None:
         if not isinstance(model, Specification):
             raise ModelError(f"{model!r} is not a model.", "Get one from load_model.")
-        self.model, self.data, self.notes = model, pd.DataFrame(), list(model.notes)
+        self.model, self.data = model.for_estimation(), pd.DataFrame()
+        self.notes = list(self.model.notes)
         self.per_year = getattr(model, "per_year", 4)
 
     def _by_moment(self, given: ByMoment, what: str) -> pd.Series:

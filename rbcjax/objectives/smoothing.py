@@ -6,6 +6,7 @@ import jax
 import numpy as np
 import pandas as pd
 
+from rbcjax.linalg.projection import unit_root_projector
 from rbcjax.runtime.errors import require_known
 from rbcjax.statespace.kalman import kalman_smoother
 from rbcjax.statespace.system import StateSpace
@@ -21,7 +22,7 @@ class Smoothed:
     shocks: pd.DataFrame
     # Axes (period, variable, source): each shock, then the initial state.
     _parts: np.ndarray
-    # Given the data before each period.
+    # Of the forecasts, with axes (period, variable).
     _forecast_std: np.ndarray
 
     def decomposition(self, variable: str) -> pd.DataFrame:
@@ -39,6 +40,27 @@ def _extended(index: pd.Index, horizon: int) -> pd.Index:
     return pd.RangeIndex(len(index) + horizon)
 
 
+def _forecast_variances(system: StateSpace, covariances: np.ndarray) -> np.ndarray:
+    """`covariances` are the states' before each period forecast, given the data.
+
+    The data do not reveal the level of a trend that they do not load on. Its band is that of its change
+    from the end of the sample, so the error in that last level is taken out.
+    """
+    t, z, impact = system.transition, system.loading, system.impact @ system.shock_factor
+    if len(covariances) and not system.is_stationary():
+        from scipy.linalg import orth, qr
+
+        trends = orth(np.asarray(unit_root_projector(t)), rcond=1e-8)
+        anchors = qr(trends.T, pivoting=True)[2][: trends.shape[1]]
+        from_last = np.eye(len(t)) - trends @ np.linalg.solve(trends[anchors], np.eye(len(t))[anchors])
+        found = [from_last @ covariances[0] @ from_last.T]
+        for _ in covariances[1:]:
+            found.append(t @ found[-1] @ t.T + impact @ impact.T)
+        covariances = np.array(found)
+    on_impact = np.sum((system.direct @ system.shock_factor) ** 2, axis=1) + system.measurement_std**2
+    return np.asarray(np.sum(z @ covariances * z, axis=2) + on_impact)
+
+
 def smoothed(system: StateSpace, data: pd.DataFrame, horizon: int) -> Smoothed | None:
     """With `horizon` unobserved periods added at the end. None if the data have no likelihood."""
     start = (system if system.is_stationary() else system.stationary_part()[0]).state_covariance()
@@ -54,8 +76,7 @@ def smoothed(system: StateSpace, data: pd.DataFrame, horizon: int) -> Smoothed |
         sources = np.c_[np.diag(period), np.zeros(len(period))]
         parts.append(own.loading @ states + own.direct @ sources)
         states = own.transition @ states + own.impact @ sources
-    variances = np.sum(own.loading @ filtered.covariance * own.loading, axis=2)
-    variances += np.sum((own.direct @ own.shock_factor) ** 2, axis=1) + own.measurement_std**2
+    variances = _forecast_variances(own, np.asarray(filtered.covariance)[len(data) :])
     index = _extended(data.index, horizon)
     return Smoothed(
         variables=pd.DataFrame(own.mean + np.sum(parts, axis=2), index, list(system.variables)),

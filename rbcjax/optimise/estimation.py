@@ -13,11 +13,11 @@ from rbcjax.optimise.curvature import Curvature, curvature
 from rbcjax.optimise.estimate import Estimate
 from rbcjax.optimise.frequency_errors import score_biases, with_frequency_errors
 from rbcjax.optimise.modes import Mode, distinct_modes, onto_bounds
-from rbcjax.optimise.remarks import estimate_notes, search_notes
+from rbcjax.optimise.remarks import estimate_notes, idle_notes, search_notes, unseen_mean_notes
 from rbcjax.optimise.search import Effort, search
 from rbcjax.optimise.weighting import moment_errors
 from rbcjax.parameters.region import Region
-from rbcjax.runtime.errors import RbcjaxError
+from rbcjax.runtime.errors import RbcjaxError, listing
 from rbcjax.runtime.notes import Note
 
 _CONVERGED_GAIN = 1e-5
@@ -75,6 +75,9 @@ def for_posterior(objective: Objective, region: Region, seed: int, progress: boo
 def require_objective(objective: object) -> None:
     if not isinstance(objective, Objective):
         raise RbcjaxError(f"{objective!r} is not an objective.", "Pass one such as Whittle(model, data).")
+    # Without all of these it would meet no protocol, and so be taken for the plainest kind of objective.
+    if missing := [name for name in Objective.__annotations__ if not hasattr(objective, name)]:
+        raise RbcjaxError(f"The objective has no {listing(missing)}.", "Set them in its constructor.")
 
 
 def _mode_table(region: Region, modes: list[Mode], value_name: str) -> pd.DataFrame:
@@ -150,6 +153,8 @@ def estimate_in(
             *objective.model.cautions(names),
             *remarks,
             *notes,
+            *(idle_notes(objective, region, best.vector) if batch.has_prior else ()),
+            *unseen_mean_notes(objective, region, best.vector),
             *search_notes(found, modes, shape, converged),
             *estimate_notes(objective, best.vector, at_bound, flat),
         ],

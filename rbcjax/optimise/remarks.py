@@ -3,12 +3,16 @@
 import numpy as np
 
 from rbcjax.objectives.base import Objective
+from rbcjax.objectives.protocols import PartsByFrequency
+from rbcjax.optimise.batches import Batch
 from rbcjax.optimise.curvature import Curvature
 from rbcjax.optimise.modes import Mode
 from rbcjax.optimise.search import Search
+from rbcjax.parameters.region import Region
 from rbcjax.reduced_form.polynomials import smallest_zero
 from rbcjax.runtime.errors import listing
 from rbcjax.runtime.notes import Note
+from rbcjax.statespace.specification import compiled_system
 
 
 def search_notes(found: Search, modes: list[Mode], shape: Curvature, converged: bool) -> list[Note]:
@@ -64,3 +68,41 @@ def estimate_notes(
         )
         notes.append(Note("not-invertible", cause))
     return notes
+
+
+def _moves(region: Region, vector: np.ndarray) -> np.ndarray:
+    """For each single free parameter, a small step that stays within its bounds."""
+    steps = 1e-3 * np.minimum(region.scale, region.upper - region.lower)
+    return np.asarray(np.where(vector[region.singles] + steps <= region.upper, steps, -steps))
+
+
+def idle_notes(objective: Objective, region: Region, vector: np.ndarray) -> list[Note]:
+    """Free parameters that cannot move the objective. Beside a prior, they would look well estimated."""
+    steps, points = _moves(region, vector), np.tile(vector, (2, 1))
+    points[1, region.singles] += steps
+    found, gradients = Batch(objective)(points)
+    effects = np.abs(gradients[:, region.singles] * steps).max(axis=0)
+    idle = [region.space.names[j] for j in region.singles[effects < 1e-11]]
+    if not idle or not np.isfinite(found.value).all():
+        return []
+    cause = f"The {objective.value_name} does not depend on {listing(idle)}, so the data say nothing there."
+    return [Note("not-identified", cause, "Fix what has no effect, or check that the model uses it.")]
+
+
+def unseen_mean_notes(objective: Objective, region: Region, vector: np.ndarray) -> list[Note]:
+    """Free parameters that set the series' means, under a likelihood that removes the means."""
+    model, steps = objective.model, _moves(region, vector)
+    if not isinstance(objective, PartsByFrequency) or objective.sees_means or model.is_reduced_form:
+        return []
+    rows, moving = [model.variables.index(name) for name in objective.observables], []
+    means = np.asarray(compiled_system(model, vector)[0].mean)[rows]
+    for j, step in zip(region.singles, steps, strict=True):
+        moved = np.asarray(compiled_system(model, vector + step * np.eye(len(vector))[j])[0].mean)[rows]
+        if np.any(np.abs(moved - means) > 1e-9 * (objective.data.std().to_numpy() + np.abs(means))):
+            moving.append(region.space.names[j])
+    cause = (
+        f"The {objective.value_name} does not see the data's means, so what they say about "
+        f"{listing(moving)} is not used."
+    )
+    remedy = "--method kalman uses the means, as does --method fourier with --zero-frequency."
+    return [Note("means-unseen", cause, remedy)] * bool(moving)

@@ -11,7 +11,8 @@ from rbcjax.optimise.lbfgs import LocalMaxima
 from rbcjax.optimise.local import maximise_locally
 from rbcjax.optimise.modes import distinct_modes
 from rbcjax.parameters.region import Region
-from rbcjax.runtime.errors import SolutionError, require_count
+from rbcjax.runtime import limits
+from rbcjax.runtime.errors import SolutionError
 from rbcjax.runtime.progress import Advance, progress_bar
 from rbcjax.runtime.status import Status
 
@@ -38,8 +39,9 @@ class Effort(NamedTuple):
         effort = cls(
             default.points if points is None else points, default.starts if starts is None else starts
         )
-        require_count(effort.points, "The number of search points")
-        require_count(effort.starts, "The number of starts")
+        limits.SEARCH_POINTS.check(effort.points)
+        limits.STARTS.check(effort.starts)
+        limits.ARRAY.check_product(points=effort.points, parameters=len(region.base))
         return effort
 
 
@@ -195,7 +197,7 @@ def search(
     progress: str = "",
 ) -> list[Search]:
     """Maximise on each of the batch's data sets. No end is worse than any of the `hints`."""
-    require_count(seed, "The seed", least=0)
+    limits.SEED.check(seed)
     model = batch.objective.model
     simpler = model.simpler_members if len(region.names) == len(region.base) else []
     found: list[Search] = []

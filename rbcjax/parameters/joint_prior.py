@@ -10,11 +10,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from rbcjax.parameters.declarations import Parameter
 from rbcjax.parameters.priors import Prior
 from rbcjax.parameters.region import Bounds, Region
 from rbcjax.parameters.space import Parameterised, Params
 from rbcjax.runtime.arrays import AnyArray
 from rbcjax.runtime.errors import ModelError, require_known
+from rbcjax.runtime.notes import Note
 
 if TYPE_CHECKING:
     from numpyro.distributions import Distribution
@@ -30,6 +32,33 @@ def _support(name: str, prior: Any) -> tuple[float, float]:
         raise ModelError(f"The prior of {name} is {prior!r}.", remedy)
     ends = getattr(prior.support, "lower_bound", -math.inf), getattr(prior.support, "upper_bound", math.inf)
     return float(ends[0]), float(ends[1])
+
+
+def _without_own_support(parameter: Parameter) -> tuple[float, float] | None:
+    """Its bounds, less those that come only from a prior that is being replaced."""
+    if not (isinstance(parameter.prior, Prior) and parameter.bounds):
+        return None
+    (lower, upper), (low, high) = parameter.bounds, parameter.prior.support
+    return parameter.lower if lower == low else lower, parameter.upper if upper == high else upper
+
+
+def _poles(prior: "Prior | Distribution") -> list[float]:
+    """The ends of the support at which the density is infinite."""
+    if isinstance(prior, Prior):
+        return prior.poles
+    shapes = {"concentration1": 0.0, "concentration0": 1.0, "concentration": 0.0}
+    is_known = type(prior).__name__ in ("Beta", "Kumaraswamy", "Gamma", "Chi2", "Weibull")
+    return [end for shape, end in shapes.items() if is_known and getattr(prior, shape, 1) < 1]
+
+
+def _truncation_notes(name: str, distribution: "Distribution", lower: float, upper: float) -> list[Note]:
+    draws = np.asarray(distribution.sample(jax.random.key(0), (4000,)))
+    if (lost := np.mean((draws < lower) | (draws > upper))) < 0.01:
+        return []
+    cause = (
+        f"The bounds of {name}, {lower:g} to {upper:g}, cut off about {lost:.0%} of the prior given for it."
+    )
+    return [Note("prior-truncated", cause, "--bounds replaces the model's bounds.")]
 
 
 class JointPrior:
@@ -48,12 +77,21 @@ class JointPrior:
     ) -> None:
         import numpyro.distributions as dist
 
-        loose, space, given = Region(model, params, free, bounds), model.parameters, dict(priors or {})
+        model.require_fit_for("prior")
+        space, given = model.parameters, dict(priors or {})
+        require_known(given, [*space, *space.simplexes], "free parameter")
+        free_names = space.expand(model.free if free is None else free)
+        released = {n: _without_own_support(space[n]) for n in given if n in free_names}
+        loose = Region(
+            model, params, free, {n: ends for n, ends in released.items() if ends} | dict(bounds or {})
+        )
         names = [space.names[j] for j in loose.singles]
         groups = [g for g, members in space.simplexes.items() if len(set(members) & set(loose.names)) > 1]
         require_known(given, [*names, *groups], "free parameter")
         self.singles: list[Distribution] = []
-        narrowed = {}
+        narrowed, self.notes = {}, list[Note]()
+        # By parameter, the ends of its range at which the density is infinite.
+        self.poles: dict[str, list[float]] = {}
         for name, lower, upper in zip(names, loose.lower, loose.upper, strict=True):
             prior = given.get(name, space[name].prior)
             if prior is None and math.isinf(upper - lower):
@@ -63,6 +101,10 @@ class JointPrior:
             low, high = _support(name, prior)
             narrowed[name] = max(low, lower), min(high, upper)
             self.singles.append(prior.distribution() if isinstance(prior, Prior) else prior)
+            if poles := [end for end in narrowed[name] if end in _poles(prior)]:
+                self.poles[name] = poles
+            if name in given and name not in (bounds or ()) and narrowed[name] != (low, high):
+                self.notes += _truncation_notes(name, self.singles[-1], *narrowed[name])
         self.region = region = Region(model, params, free, narrowed)
         self.groups = []
         for name, positions in zip(groups, region.groups, strict=True):

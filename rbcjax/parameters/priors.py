@@ -86,6 +86,18 @@ class Prior:
         return low if self.lower is None else self.lower, high if self.upper is None else self.upper
 
     @property
+    def poles(self) -> list[float]:
+        """The ends of the support at which the density is infinite, as it is if the spread is very wide."""
+        (low, high), deviation = self.support, self.deviation or 0.0
+        if self.shape in ("gamma", "weibull"):
+            return [low] * (deviation > (self.centre - low) * (1 + 1e-12))
+        if self.shape != "beta":
+            return []
+        share = (self.centre - low) / (high - low)
+        total = share * (1 - share) * ((high - low) / deviation) ** 2 - 1
+        return [end for end, part in ((low, share), (high, 1 - share)) if part * total < 1 - 1e-12]
+
+    @property
     def centre(self) -> float:
         return sum(self.support) / 2 if self.shape == "uniform" or self.mean is None else self.mean
 

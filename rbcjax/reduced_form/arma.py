@@ -12,8 +12,9 @@ from jax import Array
 from rbcjax.parameters.declarations import Parameter
 from rbcjax.parameters.space import ParameterSpace, Params
 from rbcjax.reduced_form import polynomials
+from rbcjax.runtime import limits
 from rbcjax.runtime.arrays import SameArray
-from rbcjax.runtime.errors import ModelError, counted, listing, require_count
+from rbcjax.runtime.errors import ModelError, counted, listing
 from rbcjax.runtime.notes import Note
 from rbcjax.runtime.status import Status
 from rbcjax.statespace.bands import fourier_frequencies
@@ -53,8 +54,8 @@ class ARMA(Specification):
     is_reduced_form = True
 
     def __post_init__(self) -> None:
-        require_count(self.p, "The autoregressive order", least=0)
-        require_count(self.q, "The moving-average order", least=0)
+        limits.ORDER.check(self.p)
+        limits.ORDER.check(self.q)
         if not 0 < self.max_root <= 1:
             raise ModelError(
                 f"The bound on the inverse roots is {self.max_root}.",

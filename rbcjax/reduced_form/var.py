@@ -12,7 +12,7 @@ from jax import Array
 
 from rbcjax.parameters.declarations import Parameter
 from rbcjax.parameters.space import ParameterSpace
-from rbcjax.runtime.errors import require_count
+from rbcjax.runtime import limits
 from rbcjax.runtime.status import Status
 from rbcjax.statespace.specification import Specification
 from rbcjax.statespace.system import StateSpace
@@ -43,7 +43,7 @@ class VAR(Specification):
     is_reduced_form = has_closed_form_start = True
 
     def __post_init__(self) -> None:
-        require_count(self.p, "The order of a VAR", least=0)
+        limits.ORDER.check(self.p)
         series = range(len(self.variables))
         sizes = self.sizes or (1.0,) * len(series)
         declared = {

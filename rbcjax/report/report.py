@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import os
 import re
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, cast
@@ -13,6 +14,7 @@ from rbcjax.report.charts import Chart
 from rbcjax.report.page import render
 from rbcjax.report.tables import Table, plain
 from rbcjax.runtime.errors import RbcjaxError
+from rbcjax.runtime.journal import discard_progress
 from rbcjax.runtime.notes import Note, as_note
 from rbcjax.runtime.presentation import presenter
 from rbcjax.runtime.storage import RESULT_FILE, write_all
@@ -20,6 +22,27 @@ from rbcjax.runtime.text import wrapped
 from rbcjax.runtime.version import __version__
 
 FORMAT_VERSION = 1
+
+
+def _stem(name: str) -> str:
+    return re.sub(r"[^\w-]", "_", name)
+
+
+def _files_of_result(folder: Path, keeps_grid: bool) -> set[str]:
+    """Those of the result that the folder holds, if any. Every other file there is the user's."""
+    try:
+        record = json.loads((folder / RESULT_FILE).read_bytes())
+        shown = record["report"]
+        names = {f"{_stem(table['name'])}.csv" for table in shown["tables"]}
+        names |= {f"{_stem(table['name'])}.tex" for table in shown["tables"] if table["is_shown"]}
+        if "n_points" in record and not keeps_grid:
+            names |= {
+                "checkpoint.npz",
+                *["values.npy", "statuses.npy"] * bool(record["options"].get("save_values")),
+            }
+        return names | {Path(name).name for name in shown.get("attachments", ())}
+    except (OSError, ValueError, KeyError, TypeError, AttributeError):
+        return set()
 
 
 @dataclass(repr=False)
@@ -85,7 +108,14 @@ class Report:
         return dict(plain(about | {"options": self.options} | self.values | notes))
 
     def save(self, folder: str | os.PathLike[str]) -> Path:
-        """Write result.json, report.html and each table as CSV and LaTeX. Returns the page's path."""
+        """Write result.json, report.html and each table as CSV and LaTeX.
+
+        Args:
+            folder: The files of an earlier result in it are removed, and any others are left.
+
+        Returns:
+            The path of the page.
+        """
         shown = {
             "title": self.title,
             "summary": self.summary,
@@ -97,16 +127,21 @@ class Report:
             shown["attachments"] = list(self.attachments)
         files = {}
         for table in self.tables:
-            stem = re.sub(r"[^\w-]", "_", table.name)
+            stem = _stem(table.name)
             files[f"{stem}.csv"] = table.to_csv()
             if table.is_shown:
                 files[f"{stem}.tex"] = table.to_latex()
         files["report.html"] = render("page", report=self)
         files[RESULT_FILE] = json.dumps(self.record() | {"report": shown}, allow_nan=False)
+        earlier = _files_of_result(Path(folder), keeps_grid="n_points" in self.values)
         write_all(
             Path(folder),
             self.attachments | {name: text.encode(errors="replace") for name, text in files.items()},
         )
+        for name in earlier - files.keys() - self.attachments.keys():
+            with suppress(OSError):
+                Path(folder, name).unlink()
+        discard_progress(Path(folder))
         return Path(folder, "report.html")
 
     @classmethod

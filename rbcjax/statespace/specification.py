@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
+from types import MappingProxyType
 
 import jax
 import jax.numpy as jnp
@@ -12,7 +13,7 @@ from jax import Array
 
 from rbcjax.parameters.space import ParameterSpace, Params
 from rbcjax.runtime.compilation import outermost_jit
-from rbcjax.runtime.errors import SolutionError, listing
+from rbcjax.runtime.errors import ModelError, SolutionError, listing
 from rbcjax.runtime.notes import Note
 from rbcjax.runtime.status import Status
 from rbcjax.statespace.system import StateSpace
@@ -35,6 +36,10 @@ class Specification(ABC):
     free: tuple[str, ...]
     # What its user should know, such as the parts of a file that were skipped.
     notes: tuple[Note, ...] = ()
+    # By use ('fit', 'prior' or 'moments'), the error that says why it would give a wrong answer.
+    refusals: Mapping[str, ModelError] = MappingProxyType({})
+    # Whether `observables` are what its author observes, as with varobs, and not merely a default.
+    has_stated_observables = False
     # An ARMA or VAR: it takes any series as its variables, and has neither a calibration nor a constant.
     is_reduced_form = False
     # Whether `starting_points` are so near the maximum that no global search is needed.
@@ -82,6 +87,14 @@ class Specification(ABC):
     def scale_parameters(self) -> tuple[str, ...]:
         """Parameters that, multiplied by one number, should multiply every series by it."""
         return ()
+
+    def require_fit_for(self, use: str) -> None:
+        if use in self.refusals:
+            raise self.refusals[use]
+
+    def for_estimation(self) -> Specification:
+        """The model that objectives use."""
+        return self
 
     def for_series(self, sizes: Mapping[str, float]) -> Specification:
         """This family, for series of these names and standard sizes."""

@@ -17,8 +17,9 @@ from rbcjax.linalg.lyapunov import roots_within, solve_lyapunov
 from rbcjax.linalg.periodic import fourier_transfer
 from rbcjax.linalg.projection import unit_root_projector
 from rbcjax.linalg.quadratic import UNIT_ROOT_MARGIN, rows
+from rbcjax.runtime import limits
 from rbcjax.runtime.arrays import AnyArray
-from rbcjax.runtime.errors import RbcjaxError, require_count, require_known
+from rbcjax.runtime.errors import RbcjaxError, require_known
 from rbcjax.statespace.bands import QUARTERLY, BandLike, parse_band
 from rbcjax.statespace.quadrature import band_nodes
 
@@ -100,7 +101,8 @@ class StateSpace:
 
         Correlated shocks of one standard deviation are made orthogonal in their declared order.
         """
-        require_count(horizon, "The horizon")
+        limits.HORIZON.check(horizon)
+        limits.ARRAY.check_product(periods=horizon, variables=len(self.variables), shocks=len(self.shocks))
         return _responses(self, horizon, unit_shocks)
 
     responses = impulse_responses
@@ -156,7 +158,8 @@ class StateSpace:
 
     def autocovariances(self, lags: int = 0) -> Float[Array, "lags variables variables"]:
         """Γ_k = E (y_t - mean)(y_{t-k} - mean)', k = 0..lags, with axes (k, variable, variable)."""
-        require_count(lags, "The number of lags", least=0)
+        limits.AUTOCOVARIANCE_LAGS.check(lags)
+        limits.ARRAY.check_product(lags=lags, pairs_of_variables=len(self.variables) ** 2)
         return _autocovariances(self, lags)
 
     def variance_by_source(
@@ -183,7 +186,8 @@ class StateSpace:
         self, key: Array, length: int, start_covariance: Array | None = None
     ) -> Float[Array, "periods variables"]:
         """A path of y with axes (period, variable); the first state is by default a stationary draw."""
-        require_count(length, "The length of a simulation")
+        limits.LENGTH.check(length)
+        limits.ARRAY.check_product(periods=length, variables=len(self.variables) + len(self.transition))
         return _simulate(self, key, length, start_covariance)
 
 

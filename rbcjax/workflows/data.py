@@ -28,7 +28,7 @@ def _matching_columns(model: Specification, table: Columns) -> dict[str, str]:
     if declared and all(declared.values()):
         logged = model._data_in_levels
         return {name: f"log({column!r})" if logged else str(column) for name, column in declared.items()}
-    if any(named.values()) and not any(declared.values()):
+    if any(named.values()) and not any(declared.values()) and not model.has_stated_observables:
         return {name: column for name, column in named.items() if column}
     wanted = [name for name, column in declared.items() if not column] or model.variables
     example = table.names[0] if table.names[0].isidentifier() else f'"{table.names[0]}"'

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Iterable
+from dataclasses import replace
 
 from rbcjax.diagnostics.fit import Fit
 from rbcjax.objectives.base import Objective
@@ -12,7 +13,10 @@ from rbcjax.optimise.search import Effort
 from rbcjax.parameters.joint_prior import JointPrior, Priors
 from rbcjax.parameters.region import Bounds, Region
 from rbcjax.parameters.space import Params
-from rbcjax.runtime.errors import RbcjaxError, RbcjaxWarning
+from rbcjax.runtime.errors import RbcjaxError, RbcjaxWarning, listing
+from rbcjax.runtime.notes import Note
+
+_POLE_MARGIN = 1e-6
 
 
 def estimate(
@@ -60,17 +64,60 @@ def estimate(
                 "Maximum likelihood takes no priors.", "Ask for the posterior mode, or leave them out."
             )
         region = Region(objective.model, params, free, bounds)
-        return _warned(
-            best_estimate(objective, region, Effort.of(objective, region, points, starts), seed, progress)
-        )
+        fit = best_estimate(objective, region, Effort.of(objective, region, points, starts), seed, progress)
+        return _warned(fit, _ignored_priors(region))
     prior = JointPrior(objective.model, params, free, bounds, priors)
-    objective = for_posterior(objective, prior.region, seed, progress)
-    effort = Effort.of(objective, prior.region, points, starts)
-    return _warned(estimate_in(PosteriorBatch(objective, prior), prior.region, effort, seed, (), progress))
+    objective, region = (
+        for_posterior(objective, prior.region, seed, progress),
+        _off_the_poles(prior, objective),
+    )
+    effort = Effort.of(objective, region, points, starts)
+    fit = estimate_in(PosteriorBatch(objective, prior), region, effort, seed, (), progress)
+    return _warned(fit, [*prior.notes, *_pole_notes(prior, fit)])
 
 
-def _warned(fit: Estimate) -> Fit:
+def _ignored_priors(region: Region) -> list[Note]:
+    priors = {name: region.space[name].prior for name in region.names}
+    informative = [
+        name for name, prior in priors.items() if prior and getattr(prior, "shape", "") != "uniform"
+    ]
+    cause = f"This estimate ignores the priors of {listing(informative, 8)}, apart from their supports."
+    remedy = "To use them, add --posterior-mode, or run `sample`."
+    return [Note("priors-ignored", cause, remedy)] * bool(informative)
+
+
+def _off_the_poles(prior: JointPrior, objective: Objective) -> Region:
+    """Where a prior's density is infinite the posterior has no highest point, so a local mode is sought."""
+    region, bounds = prior.region, {}
+    for j, lower, upper in zip(region.singles, region.lower, region.upper, strict=True):
+        name = region.space.names[j]
+        poles, margin = prior.poles.get(name, ()), _POLE_MARGIN * min(upper - lower, 1)
+        bounds[name] = lower + margin * (lower in poles), upper - margin * (upper in poles)
+    return (
+        Region(objective.model, region.space.named(region.base), region.names, bounds)
+        if prior.poles
+        else region
+    )
+
+
+def _pole_notes(prior: JointPrior, fit: Estimate) -> list[Note]:
+    notes = []
+    for name, poles in prior.poles.items():
+        cause = f"The prior density of {name} is unbounded at {listing(f'{end:g}' for end in poles)}"
+        remedy = (
+            f"Give {name} a prior with a smaller standard deviation, or --bounds away from "
+            "there, or use `sample`."
+        )
+        if min(abs(fit.params[name] - end) for end in poles) < 2 * _POLE_MARGIN:
+            raise RbcjaxError(
+                f"{cause}, and the posterior rises without limit there, so it has no mode.", remedy
+            )
+        notes.append(Note("unbounded-prior", f"{cause}, so this is only a local mode.", remedy))
+    return notes
+
+
+def _warned(fit: Estimate, notes: list[Note]) -> Fit:
     """A program that reads only the estimates would miss what the notes say of its data."""
     for remark in fit._warnings:
         warnings.warn(remark, RbcjaxWarning, stacklevel=3)
-    return Fit._of(fit)
+    return Fit._of(replace(fit, notes=[*fit.notes, *notes]))

@@ -15,12 +15,13 @@ from rbcjax.grids.result import GridSearch
 from rbcjax.grids.running import evaluated_grid
 from rbcjax.objectives.base import Objective
 from rbcjax.objectives.protocols import MomentCovariance
-from rbcjax.optimise.batches import Batch
+from rbcjax.optimise.batches import Batch, evaluate_many
 from rbcjax.optimise.estimation import estimate_in, require_objective, with_final_weights
 from rbcjax.optimise.search import Effort
 from rbcjax.parameters.region import Bounds, Region
 from rbcjax.parameters.space import Params
-from rbcjax.runtime.errors import RbcjaxError, listing, require_count
+from rbcjax.runtime import limits
+from rbcjax.runtime.errors import RbcjaxError, listing
 from rbcjax.runtime.notes import Note
 from rbcjax.runtime.status import Status
 
@@ -96,7 +97,7 @@ def grid(
         {'sigma': 0.01}
     """
     require_objective(objective)
-    require_count(keep, "The number of best points")
+    limits.BEST_POINTS.check(keep)
     if save_values and out is None:
         raise RbcjaxError("Every value can be saved only with a folder.", "Give one with --out.")
     if (free or bounds) and sobol is None and not polish:
@@ -177,6 +178,13 @@ def _polished(
     return Fit._of(estimate_in(Batch(objective), region, effort, seed, list(vectors), progress))
 
 
+def _is_flat(job: Job, best: np.ndarray, name: str, levels: ArrayLike) -> bool:
+    vectors, ends = np.tile(best, (2, 1)), [np.min(levels), np.max(levels)]
+    vectors[:, job.objective.model.parameters.names.index(name)] = ends
+    first, last = evaluate_many(job.objective, vectors, total=job.points.size).value
+    return bool(ends[0] < ends[1] and np.isfinite(first) and abs(first - last) <= 1e-12 * abs(first))
+
+
 def _notes(job: Job, best: np.ndarray, varied: tuple[str, ...], axes: Mapping[str, ArrayLike]) -> list[Note]:
     objective, model = job.objective, job.objective.model
     notes = [*objective.notes, *model.cautions(varied)]
@@ -196,6 +204,9 @@ def _notes(job: Job, best: np.ndarray, varied: tuple[str, ...], axes: Mapping[st
         can_concentrate = objective.is_likelihood and not set(model.scale_parameters) & set(varied)
         advice = "--concentrate sets the shocks' scale at its best for each point." * can_concentrate
         notes.append(Note("held-fixed", f"Held, though free in estimation: {listing(held, 8)}.", advice))
+    if flat := [name for name in axes if _is_flat(job, best[0], name, axes[name])]:
+        cause = f"The {objective.value_name} does not depend on {listing(flat)}."
+        notes.append(Note("not-identified", cause, "Leave out that axis."))
     ends = {name: (np.min(levels), np.max(levels)) for name, levels in axes.items() if np.size(levels) > 2}
     if edges := [name for name in ends if values[name] in ends[name]]:
         notes.append(

@@ -1,5 +1,6 @@
 """Carries out a whole job, as the command line does."""
 
+import warnings
 from collections.abc import Callable, Sequence
 from typing import cast, overload
 
@@ -16,7 +17,8 @@ from rbcjax.diagnostics.wald import j_test
 from rbcjax.objectives.observations import matched, require_enough_shocks
 from rbcjax.parameters.joint_prior import JointPrior
 from rbcjax.reduced_form.arma import ARMA
-from rbcjax.runtime.errors import RbcjaxError, require_count
+from rbcjax.runtime import limits
+from rbcjax.runtime.errors import RbcjaxError, RbcjaxWarning
 from rbcjax.runtime.notes import Note
 from rbcjax.solvers.perturbation.model import Model
 from rbcjax.solvers.perturbation.solution import solve
@@ -47,7 +49,9 @@ from rbcjax.workflows.results import (
 
 
 def _solve(options: SolveOptions, model: Specification) -> SolveResult:
-    require_count(options.horizon, "The horizon")
+    limits.REPORTED.check_product(
+        periods=options.horizon, variables=len(model.variables), shocks=len(model.shocks)
+    )
     return SolveResult(options, model.cautions(options.params), solve(cast(Model, model), options.params))
 
 
@@ -61,10 +65,15 @@ def _likelihood(options: LikelihoodOptions, model: Specification) -> LikelihoodR
     value, gradient = objective.value_and_gradient(vector)
     # With Dynare's priors, or the user's: a built-in's flat ones would only cost an import.
     own, log_prior = [space[name].prior for name in free], None
-    if options.priors or (all(own) and any(getattr(prior, "shape", "") != "uniform" for prior in own)):
+    notes = [*objective.notes, *objective.remarks(vector), *objective.approximation_remarks(vector, {})]
+    if options.priors or (
+        "prior" not in objective.model.refusals
+        and all(own)
+        and any(getattr(prior, "shape", "") != "uniform" for prior in own)
+    ):
         prior = JointPrior(objective.model, options.params, free, options.bounds, options.priors)
         log_prior = jax.jit(prior.log_density)(vector).item()
-    notes = [*objective.notes, *objective.remarks(vector), *objective.approximation_remarks(vector, {})]
+        notes += prior.notes
     return LikelihoodResult(
         options=options,
         notes=[*notes, *model.cautions(options.params)],
@@ -81,7 +90,7 @@ def _estimate(
 ) -> EstimateResult:
     if options.max_root is not None and not any(isinstance(each, ARMA) for each in (model, against)):
         raise RbcjaxError("--max-root has no effect without an ARMA model.", "Leave it out.")
-    objective, progress = build_objective(model, options), options.progress
+    objective, out, progress = build_objective(model, options), options.out, options.progress
     set_samples = DEFAULT_SAMPLES if options.confidence_bootstrap is None else options.confidence_bootstrap
     require_calibration(0.95, set_samples)
     if against is not None:
@@ -105,7 +114,9 @@ def _estimate(
     test = None
     if against is not None:
         free, count = options.against_free, options.bootstrap
-        test = lr_test(fit, against, free=free, bootstrap=count, starts=options.starts, progress=progress)
+        test = lr_test(
+            fit, against, free=free, bootstrap=count, starts=options.starts, out=out, progress=progress
+        )
     notes = model.cautions(options.params)
     if started := [name for name in options.params if name in fit.estimates.index]:
         cause = f"--set gave only a starting value for {', '.join(started)}."
@@ -117,10 +128,10 @@ def _estimate(
         fit=fit,
         test=test,
         by_band=estimate_by_band(test or fit, progress=progress) if options.by_band else None,
-        j_test=j_test(fit, options.bootstrap, progress)
+        j_test=j_test(fit, options.bootstrap, out, progress)
         if is_classical and options.method == "moments"
         else None,
-        confidence_sets=confidence_sets(fit, bootstrap=set_samples, progress=progress)
+        confidence_sets=confidence_sets(fit, bootstrap=set_samples, out=out, progress=progress)
         if is_classical
         else None,
     )
@@ -139,6 +150,7 @@ def _sample(options: SampleOptions, model: Specification) -> SampleResult:
         warmup=options.warmup,
         particles=options.particles,
         target_accept=options.target_accept,
+        out=options.out,
         seed=options.seed,
         progress=options.progress,
     )
@@ -197,7 +209,8 @@ def run(options: ModelOptions) -> JobResult:
     """Do in one call what a command does: load the model and the data, compute, and save the report.
 
     Args:
-        options: Their class chooses the job. With `out`, the result is also saved in that folder.
+        options: Their class chooses the job. With `out`, the result is also saved in that folder;
+            if that fails, it is a warning.
 
     Returns:
         The job's result, which prints as the command's output.
@@ -211,5 +224,8 @@ def run(options: ModelOptions) -> JobResult:
         raise RbcjaxError(f"{options!r} is not a job.", "Pass options such as EstimateOptions('rbc').")
     result = carry_out(options, [build() for build in find_models(options)])
     if options.out is not None:
-        result.save(options.out)
+        try:
+            result.save(options.out)
+        except RbcjaxError as error:
+            warnings.warn(f"The result is not saved. {error}", RbcjaxWarning, stacklevel=2)
     return result

@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from rbcjax.economies import BUILT_INS
+from rbcjax.runtime import limits
 from rbcjax.runtime.errors import ModelError, RbcjaxError, suggestion
 from rbcjax.runtime.storage import require_writable
 from rbcjax.workflows.options import EstimateOptions, LikelihoodOptions, ModelOptions
@@ -22,9 +23,6 @@ if TYPE_CHECKING:
     from rbcjax.statespace.specification import Specification
 
 Defines: TypeAlias = Mapping[str, object] | None
-
-MOST_STAGES = 200
-MOST_LAGS = 100
 
 
 def _made(builder: str, *arguments: object) -> Any:
@@ -63,9 +61,11 @@ def find_model(source: str | os.PathLike[str], defines: Defines = None) -> Calla
         return lambda: _built_in(name)
     if name in BUILT_INS:
         meaning = BUILT_INS[name].option
-        if not (meaning and option.isdecimal() and 1 <= int(option) <= MOST_STAGES):
+        if not (meaning and option.isdecimal() and 1 <= int(option) <= limits.STAGES.most):
             remedy = (
-                f"Give 1 to {MOST_STAGES} {meaning}, as in {name}:6." if meaning else f"Write {name} alone."
+                f"Give 1 to {limits.STAGES.most} {meaning}, as in {name}:6."
+                if meaning
+                else f"Write {name} alone."
             )
             raise ModelError(f"'{source}' is not a model.", remedy)
         return lambda: _built_in(name, int(option))
@@ -75,8 +75,8 @@ def find_model(source: str | os.PathLike[str], defines: Defines = None) -> Calla
     if os.path.isfile(path) and path.suffix.lower() in (".mod", ".dyn"):
         from rbcjax.dynare.reader import read_file
 
-        state = read_file(path, defines or {})
-        return lambda: _made("dynare.build:build_model", state)
+        file = read_file(path, defines or {})
+        return lambda: _made("dynare.build:build_model", file)
     if os.path.exists(path):
         raise ModelError(f"{path} is not a model file.", "Give a .mod or .py file.")
     if path.suffix or len(path.parts) > 1:
@@ -93,9 +93,10 @@ def find_specification(text: str, defines: Defines = None) -> Callable[[], Speci
         return find_model(text, defines)
     match = re.fullmatch(r"(?i)arma:(\d+),(\d+)|var:(\d+)", text.replace(" ", ""))
     orders = [int(order) for order in match.groups() if order] if match else []
-    if not orders or max(orders) > MOST_LAGS:
+    if not orders or max(orders) > limits.ORDER.most:
         raise ModelError(
-            f"'{text}' is not a model.", f"Write arma:4,8 or var:2, with orders from 0 to {MOST_LAGS}."
+            f"'{text}' is not a model.",
+            f"Write arma:4,8 or var:2, with orders from 0 to {limits.ORDER.most}.",
         )
     return lambda: _made("reduced_form.arma:ARMA" if len(orders) == 2 else "reduced_form.var:VAR", *orders)
 
@@ -107,7 +108,8 @@ def find_models(options: ModelOptions) -> list[Callable[[], Specification]]:
         if not isinstance(source, str | os.PathLike):
             return lambda: source
         finder = find_specification if isinstance(options, LikelihoodOptions) else find_model
-        return finder(os.fspath(source), options.define)
+        build = finder(os.fspath(source), options.define)
+        return (lambda: build().for_estimation()) if isinstance(options, LikelihoodOptions) else build
 
     against = options.against if isinstance(options, EstimateOptions) else None
     builders = [find(source) for source in (options.model, against) if source]

@@ -10,6 +10,7 @@ from rbcjax.moments.moments import Moments, Simulation, checked_simulation, comp
 from rbcjax.moments.population import needs_projection
 from rbcjax.moments.statistics import Statistic
 from rbcjax.parameters.space import as_names
+from rbcjax.runtime import limits
 from rbcjax.runtime.errors import listing, require_known
 from rbcjax.runtime.notes import Note
 from rbcjax.solvers.perturbation.model import Model
@@ -89,12 +90,20 @@ def moments_job(options: MomentsOptions, model: Specification) -> MomentsResult:
         simulation = checked_simulation(length, options.samples or _DEFAULT_SAMPLES, options.seed)
 
     system, settings = solution.state_space, (options.lags, filter, per_year)
+    limits.REPORTED.check_product(variables=len(variables), moments_of_each=len(variables) + options.lags)
     moments = _every_moment(variables, *settings)
+    moments._require_room(simulation)
     values, exists = map(np.asarray, compiled_values(moments, system, simulation, needs_projection(system)))
     shared = tuple(name for name in variables if data is not None and name in data.columns)
     if not exists.all():
         cause = f"These have a unit root, and so no moments: {listing(np.array(variables)[~exists])}."
         notes.insert(0, Note("unit-root", cause, "--filter hp, band or growth removes one."))
+    if noisy := [v for v in variables if np.asarray(system.measurement_std)[system.variables.index(v)]]:
+        cause = (
+            f"The moments of {listing(noisy)} include measurement error, as the data's do. "
+            "Dynare's stoch_simul leaves it out."
+        )
+        notes.append(Note("measurement-error", cause, "To leave it out, --set its standard deviation to 0."))
     return MomentsResult(
         options=options,
         notes=[*notes, *model.cautions(options.params)],

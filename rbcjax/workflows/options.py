@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from typing import TYPE_CHECKING, Literal
 
+from rbcjax.runtime import limits
 from rbcjax.runtime.errors import RbcjaxError, require_known
 
 if TYPE_CHECKING:
@@ -14,6 +15,23 @@ if TYPE_CHECKING:
     from rbcjax.parameters.joint_prior import Priors
     from rbcjax.statespace.specification import Specification
 
+_LIMITS = {
+    "horizon": limits.HORIZON,
+    "forecast": limits.HORIZON,
+    "lags": limits.LAGS,
+    "samples": limits.SAMPLES,
+    "length": limits.LENGTH,
+    "seed": limits.SEED,
+    "points": limits.SEARCH_POINTS,
+    "starts": limits.STARTS,
+    "bootstrap": limits.BOOTSTRAP,
+    "confidence_bootstrap": limits.BOOTSTRAP,
+    "chains": limits.CHAINS,
+    "draws": limits.DRAWS,
+    "warmup": limits.WARMUP,
+    "particles": limits.PARTICLES,
+    "keep": limits.BEST_POINTS,
+}
 METHODS = ("whittle", "fourier", "kalman", "moments")
 # Options that mean nothing under another method.
 _METHODS_OF: dict[str, tuple[str, ...]] = dict.fromkeys(["band", "zero_frequency"], ("whittle", "fourier"))
@@ -47,6 +65,11 @@ class ModelOptions:
     define: Mapping[str, object] = field(default_factory=dict)
     out: str | os.PathLike[str] | None = None
     progress: bool = False
+
+    def __post_init__(self) -> None:
+        for option, limit in _LIMITS.items():
+            if (size := getattr(self, option, None)) is not None:
+                limit._replace(what=f"--{option.replace('_', '-')}").check(size)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -164,6 +187,7 @@ class LikelihoodOptions(ModelOptions, _MomentChoices):
     bandwidth: float | None = None
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         require_known([self.method], METHODS, "method", RbcjaxError)
         for option, methods in _METHODS_OF.items():
             if self.method not in methods and getattr(self, option, None):

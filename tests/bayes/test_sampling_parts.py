@@ -81,10 +81,10 @@ def test_poor_mixing_names_its_parameters():
         {"r_hat": [1.0, 1.01, np.nan, 1.0], "ess": [400, 900, np.nan, 900], "ess_tail": [400, 900, 0, 399]},
         ["good", "apart", "stuck", "tail"],
     )
-    unmixed, scarce = convergence.mixing_problems(summary, "wait")
-    assert unmixed == "R-hat is 1.01 or more for apart, stuck: wait."
-    assert scarce == "The effective sample is under 400 for stuck: wait."
-    (note,) = convergence.tail_notes(summary, "wait")
+    unmixed, scarce = convergence.mixing_problems(summary, "Wait.")
+    assert unmixed == "R-hat is 1.01 or more for apart, stuck. Wait."
+    assert scarce == "The effective sample is under 400 for stuck. Wait."
+    (note,) = convergence.tail_notes(summary, "Wait.")
     assert "quantiles of tail rest" in note
 
 

@@ -35,7 +35,7 @@ def test_solve(command):
     assert command.json("solve", "hansen")["steady_state"]["output"] == pytest.approx(
         np.log(1.0627), abs=1e-4
     )
-    assert "Decision rules" in command("solve", "hansen")[1]
+    assert "Policy function" in command("solve", "hansen")[1]
 
 
 def test_likelihood(command, shared):

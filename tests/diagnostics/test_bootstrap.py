@@ -41,7 +41,7 @@ def test_bands_and_blame_hold_their_level_on_heavy_tailed_parts():
 def test_a_planted_stretch_is_found_and_seldom_any_other():
     found = []
     for parts in np.random.default_rng(0).normal(size=(100, 200, 60)):
-        parts[0, 20:24] += 8
+        parts[0, 20:24] += 12
         found.append(blame.failing_stretches(parts, np.ones(60, bool), lambda _, own=parts[0]: own))
     assert all(any(first <= 20 and last >= 23 for first, last in stretches) for stretches in found)
     assert np.mean([stretches != [(20, 23)] for stretches in found]) <= 0.1

@@ -37,7 +37,7 @@ def test_a_file_solves_to_its_closed_form():
     assert model.parameters["alpha"].bounds is None
     assert model.parameters["rho"].bounds == (0, 1)
     (skipped,) = (note for note in model.notes if "Skipped" in note)
-    assert all(word in skipped for word in ("steady", "MATLAB code", "later stoch_simul"))
+    assert all(word in skipped for word in ("MATLAB code", "later stoch_simul"))
 
     # The parameter that steady_state_model assigns follows the others.
     solution = rbc.solve(model, {"alpha": 0.4})
@@ -181,7 +181,7 @@ def test_estimated_params_in_each_form(load):
         "stderr_e": (1.5, (0.01, 3)),
         "corr_e_u": (0.2, (-1, 1)),
     }
-    assert any("first_obs are not applied" in note for note in model.notes)
+    assert any("Not applied: the option first_obs" in note for note in model.notes)
 
 
 def test_a_calibration_that_will_not_follow_is_pointed_out(load):

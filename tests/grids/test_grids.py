@@ -188,7 +188,7 @@ def test_a_cluster_that_loses_a_worker(whittle, monkeypatch):
         monkeypatch.setattr(Tally, "add", killing)
         assert same(rbc.grid(whittle, axes=axes, scheduler=cluster.scheduler_address), expected)
         address = cluster.scheduler_address
-    monkeypatch.setattr(cluster, "CONNECT_SECONDS", 0.2)
+    monkeypatch.setattr("rbcjax.grids.cluster.CONNECT_SECONDS", 0.2)
     with pytest.raises(rbc.RbcjaxError, match="Cannot reach a Dask scheduler"):
         rbc.grid(whittle, axes=axes, scheduler=address)
 

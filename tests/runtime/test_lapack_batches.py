@@ -10,7 +10,7 @@ import rbcjax.runtime.compilation  # noqa: F401
 EVERY_CORE_FACTORISES = """
 from concurrent.futures import ThreadPoolExecutor
 import jax, jax.numpy as jnp, numpy as np
-from rbcjax.optimise.batches import core_count
+from rbcjax.runtime.chunks import core_count
 
 matrices = np.random.default_rng(0).normal(size=(64, 24, 24))
 routines = [

@@ -13,7 +13,7 @@ from rbcjax.linalg.quadratic import UNIT_ROOT_MARGIN
 from rbcjax.model.equations import Equations
 from rbcjax.runtime.errors import SolutionError, counted, listing
 from rbcjax.runtime.status import Status
-from rbcjax.solvers.perturbation.first_order import Linearisation
+from rbcjax.solvers.perturbation.first_order import VANISHING, Linearisation
 
 MOST_SHOWN = 5
 _NEGLIGIBLE = 1e-9
@@ -63,6 +63,15 @@ def _steady_state(equations: Equations, linear: Linearisation) -> tuple[str, lis
             "or the log or power of a number that is not positive."
         ]
     failing = np.flatnonzero(~np.asarray(linear.holds))
+    faded = [n for n, x in zip(equations.variables, linear.steady, strict=True) if 0 < abs(x) < VANISHING]
+    if faded and np.all(np.abs(residuals[failing]) <= equations.steady_tolerance):
+        cause = (
+            f"No steady state was found: the search ran towards zero in {listing(faded, MOST_SHOWN)}, "
+            f"where {labels[failing[0]]} has no value."
+        )
+        return cause, [
+            "If a variable grows for ever, divide the others by it. Otherwise give a better guess."
+        ]
     worst = failing[np.argsort(-np.nan_to_num(np.abs(residuals[failing]), nan=np.inf), kind="stable")]
     lines = [
         f"  {labels[j]}: "

@@ -19,6 +19,9 @@ from rbcjax.runtime.status import Status
 from rbcjax.statespace.specification import first_failure
 from rbcjax.statespace.system import StateSpace
 
+# A level under this may be a search's last step towards zero.
+VANISHING = 1e-5
+
 
 class Linearisation(NamedTuple):
     """lead E f' + now y + lag s₋₁ + shock e = 0, in deviations from `steady`."""
@@ -53,6 +56,19 @@ def _automatic_jacobian(equations: Equations, steady: Array, values: Values) -> 
     return jax.vmap(along, out_axes=(None, 1))(to_lag, to_now, to_lead, to_shock)
 
 
+def _is_attained(equations: Equations, steady: Array, values: Values, residuals: Array, now: Array) -> Array:
+    """For each equation, whether it exists at the limit of a search that ran towards zero.
+
+    With a trend left in a model, the residuals fade as everything shrinks, and no point solves it.
+    """
+    is_loose = jnp.abs(residuals) > 1e-6 * jnp.abs(now * steady[None]).sum(1)
+    is_fading = jnp.any(is_loose[:, None] & (now != 0), axis=0) & (jnp.abs(steady) < VANISHING)
+    limit = jnp.where(is_fading, 0, steady)
+    return jnp.isfinite(
+        equations.residuals(limit, limit, limit, jnp.zeros(len(equations.shocks)), limit, values)
+    )
+
+
 def linearise(equations: Equations, parameters: Values) -> Linearisation:
     steady, values = equations.steady_state(parameters)
     residuals, jacobian = (equations.jacobian or partial(_automatic_jacobian, equations))(steady, values)
@@ -62,6 +78,8 @@ def linearise(equations: Equations, parameters: Values) -> Linearisation:
     size = jnp.abs(lax.stop_gradient(now * steady[None])).sum(1)
     allowed = equations.steady_tolerance + 1e-12 * jnp.where(jnp.isfinite(size), size, 0)
     holds = (jnp.abs(residuals) <= allowed) & jnp.all(jnp.isfinite(steady))
+    if not equations.is_closed_form:
+        holds &= _is_attained(equations, *lax.stop_gradient((steady, values, residuals, now)))
     if equations.targets:
         misses = jnp.stack([target(steady, values) for target in equations.targets.values()])
         residuals = jnp.concatenate([residuals, misses])
@@ -86,7 +104,8 @@ def shock_factor(equations: Equations, values: Values) -> Array:
         .at[first, second]
         .set(evaluated(equations.correlations.values(), values))
     )
-    correlation = jnp.eye(len(shocks)) + half + half.T
+    # A shock that is switched off is correlated with nothing, and so takes no part of another's response.
+    correlation = jnp.eye(len(shocks)) + jnp.where(jnp.outer(sizes, sizes) != 0, half + half.T, 0)
     factor = semidefinite_cholesky(correlation)
     is_exact = jnp.abs(factor @ factor.T - correlation).max() < 1e-9
     return sizes[:, None] * jnp.where(is_exact, factor, jnp.nan)

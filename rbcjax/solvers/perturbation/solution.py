@@ -11,7 +11,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from rbcjax.parameters.space import Params, as_names
-from rbcjax.runtime.errors import ModelError, require_count
+from rbcjax.runtime import limits
+from rbcjax.runtime.errors import ModelError
 from rbcjax.runtime.presentation import Reportable
 from rbcjax.runtime.status import Status
 from rbcjax.solvers.perturbation.model import Model
@@ -173,7 +174,7 @@ class Solution(Reportable):
 
     def simulate(self, length: int, seed: int = 0) -> pd.DataFrame:
         """A sample that starts in the stationary distribution, with any trends at zero."""
-        require_count(seed, "The seed", least=0)
+        limits.SEED.check(seed)
         system, key = self.state_space, jax.random.key(seed)
         if system.is_stationary():
             path = system.simulate(key, length)

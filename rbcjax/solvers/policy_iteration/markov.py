@@ -10,8 +10,9 @@ import numpy as np
 from jax import Array, lax
 from numpy.typing import ArrayLike
 
+from rbcjax.runtime import limits
 from rbcjax.runtime.arrays import Tree
-from rbcjax.runtime.errors import ModelError, counted, listing, require_count, require_known
+from rbcjax.runtime.errors import ModelError, counted, listing, require_known
 
 MOST_NODES = 2000
 # Each shock's value in each state, and the probabilities of moving from each state to each.
@@ -79,7 +80,7 @@ def discretised(
     factor = factor[:, factor.any(axis=0)]
     n = factor.shape[1]
     nodes = (5 if n == 1 else 3) if nodes is None else nodes
-    require_count(nodes, "The number of nodes")
+    limits.NODES.check(nodes)
     if max(nodes**n * len(own), 20 * nodes) > MOST_NODES:
         raise ModelError(
             f"{counted(nodes, 'node')} for each of {counted(n, 'shock')} are too many.",

@@ -14,6 +14,7 @@ from jax import Array
 from numpy.typing import ArrayLike
 
 from rbcjax.parameters.space import Params, as_number
+from rbcjax.runtime import limits
 from rbcjax.runtime.arrays import AnyArray
 from rbcjax.runtime.compilation import outermost_jit
 from rbcjax.runtime.errors import (
@@ -60,8 +61,8 @@ def _paths(
 
 
 def _key(length: int, seed: int) -> Array:
-    require_count(length, "The length of a simulation")
-    require_count(seed, "The seed", least=0)
+    limits.LENGTH.check(length)
+    limits.SEED.check(seed)
     return jax.random.key(seed)
 
 
@@ -179,8 +180,10 @@ class GlobalSolution(Displayable):
         """
         equations, shown = self.model.equations, list(self.model.variables)
         count = 1 if samples is None else samples
-        require_count(count, "The number of samples")
-        keys = jax.random.split(_key(length, seed), count)
+        limits.SAMPLES.check(count)
+        key = _key(length, seed)
+        limits.ARRAY.check_product(samples=count, periods=length + self._burn_in, variables=len(shown))
+        keys = jax.random.split(key, count)
         lags, found = _paths(self._layout, length, self._burn_in, self._setting, self._table, keys)
         self._check_reach(lags, found, "The simulation")
         frame, steady = self._by_name(found), self._by_name(self._setting.steady).iloc[0]
@@ -205,6 +208,7 @@ class GlobalSolution(Displayable):
         """
         layout, setting, n_nodes = self._layout, self._setting, self._table.shape[-2]
         key, rng = _key(length, seed), np.random.default_rng(seed)
+        limits.ARRAY.check_product(periods=2 * length, nodes=n_nodes, variables=len(setting.steady))
         path = _table_path(layout, self._burn_in + length, setting, self._table, key)
         visited, nodes = (np.asarray(part)[-length:] for part in path)
         spread = np.tile(setting.steady, (length, 1))
@@ -273,7 +277,7 @@ def solve_global(
     if not isinstance(model, Model):
         raise ModelError(f"{model!r} is not an economic model.", "Pass one such as load_model('hansen').")
     model.require_exact_equations()
-    require_count(max_iterations, "`max_iterations`")
+    limits.ITERATIONS.check(max_iterations)
     if as_number(tolerance, "The tolerance") <= 0:
         raise RbcjaxError(f"The tolerance is {tolerance!r}.", "Give a small positive number, such as 1e-9.")
     vector = model.parameters.checked(params)

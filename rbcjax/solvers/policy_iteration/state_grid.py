@@ -10,9 +10,10 @@ import numpy as np
 from jax import Array
 
 from rbcjax.model.equations import Equations, Values
+from rbcjax.runtime import limits
 from rbcjax.runtime.arrays import AnyArray
 from rbcjax.runtime.compilation import outermost_jit
-from rbcjax.runtime.errors import ModelError, require_count, require_known
+from rbcjax.runtime.errors import ModelError, require_known
 from rbcjax.solvers.perturbation.model import Model
 from rbcjax.solvers.policy_iteration.markov import Chain, draw_nodes
 
@@ -59,7 +60,7 @@ def point_counts(names: list[str], points: Points) -> list[int]:
     else:
         counts = [default if points is None else points] * len(names)
     for name, count in zip(names, counts, strict=True):
-        require_count(count, f"The number of points for {name}", least=2)
+        limits.GRID_POINTS._replace(what=f"The number of points for {name}").check(count)
     return counts
 
 

@@ -1,0 +1,56 @@
+"""The options in brackets after a command, on a file's first line, and in MATLAB's `options_`."""
+
+import re
+from collections.abc import Mapping
+
+from rbcjax.dynare.keywords import COMMANDS, OPTIONS, UNKNOWN, Effect, Entry
+from rbcjax.dynare.scanner import Statement
+from rbcjax.dynare.source import Place
+from rbcjax.dynare.state import State
+
+_PART = re.compile(r"""'[^']*'|"[^"]*"|([(\[{])|([)\]}])|(,)""")
+_UNIT_CRITERION = re.compile(r"1(\.0{5}\d*|\.0*)?|0?\.9{6}\d*|1\s*[+-]\s*1e-0?[6-9]|\[\]")
+
+
+def options_of(statement: Statement) -> dict[str, str]:
+    """Those at the top level of the brackets after a command."""
+    text, parts, depth, start = statement.rest.text, [], 0, 0
+    unquoted = re.sub(r"'[^']*'", "", text)
+    stray = re.search(r"\n\s*(\w+)", unquoted[unquoted.rfind(")") + 1 :])
+    if stray and stray[1] in COMMANDS and stray[1] != "data":
+        raise statement.span.place().error("This command runs into the next one.", "End it with a semicolon.")
+    for match in _PART.finditer(text) if text.lstrip().startswith("(") else ():
+        depth += bool(match[1]) - bool(match[2])
+        if match[1] and depth == 1:
+            start = match.end()
+        elif (match[3] and depth == 1) or (match[2] and depth == 0):
+            parts.append(text[start : match.start()].partition("="))
+            start = match.end()
+        if depth == 0:
+            break
+    return {name.strip().lower(): value.strip() for name, _, value in parts if name.strip()}
+
+
+def account_for(state: State, what: str, entry: Entry, place: Place) -> None:
+    """Whatever is not applied is refused or remembered, so that nothing is dropped in silence."""
+    if entry.effect in (Effect.REFUSED, Effect.REFUSED_FROM_HERE):
+        raise place.unsupported(what, entry.remedy)
+    if entry.effect is Effect.HARMLESS:
+        state.skip(what, place)
+    if entry.effect is Effect.NOT_APPLIED:
+        state.unapplied.setdefault(what, (entry, place))
+
+
+def apply_options(state: State, options: Mapping[str, str], place: Place) -> None:
+    """As in Dynare, an option stays in force for the later commands."""
+    for name, value in options.items():
+        entry, what = OPTIONS.get(name, UNKNOWN), f"the option {name[:40]}"
+        state.unapplied.pop(what, None)
+        if entry.effect is Effect.APPLIED:
+            state.options[name] = value
+            if value in ("0", "false") and name not in ("order", "homotopy_mode", "qz_criterium"):
+                del state.options[name]
+        elif entry.effect is not Effect.HARMLESS and value not in entry.defaults:
+            account_for(state, what, entry, place)
+    if not _UNIT_CRITERION.fullmatch(criterion := options.get("qz_criterium", "1")):
+        raise place.unsupported(f"qz_criterium = {criterion}", "Remove it.")

@@ -1,0 +1,177 @@
+"""Declarations, equations and the other statements that hold for the whole file."""
+
+import re
+from dataclasses import replace
+from typing import Any
+
+from lark import Token, Tree
+
+from rbcjax.dynare import keywords
+from rbcjax.dynare.expressions import Translator, parsed
+from rbcjax.dynare.limits import MOST_VARIABLES
+from rbcjax.dynare.options import apply_options, options_of
+from rbcjax.dynare.scanner import Statement
+from rbcjax.dynare.source import Place, Span
+from rbcjax.dynare.state import DETERMINISTIC, PARAMETER, SHOCK, TREND, VARIABLE, Equation, State, Symbol
+
+_KINDS = {"var": VARIABLE, "varexo": SHOCK, "varexo_det": DETERMINISTIC, "parameters": PARAMETER}
+_MARKS = {
+    "e": VARIABLE,
+    "x": SHOCK,
+    "p": PARAMETER,
+    "endogenous": VARIABLE,
+    "exogenous": SHOCK,
+    "parameter": PARAMETER,
+}
+_MARKED = re.compile(
+    r"\b(?P<tag>endogenous|exogenous|parameter)\s*=\s*'(?P<tagged>[A-Za-z_]\w*)'|'[^']*'"
+    r"|\b(?P<name>[A-Za-z_]\w*)\s*\|\s*(?P<mark>[exp])\b",
+    re.IGNORECASE | re.ASCII,
+)
+_SEMICOLON = "Check for a missing semicolon before it."
+# Words that, inside a list of names, can only be the next statement.
+_NEVER_NAMES = {*keywords.DECLARATIONS, *keywords.STRUCTURE, "initval", "shocks", "stoch_simul", "end"}
+
+
+def _pairs(tree: Tree | None) -> dict[str, str]:
+    pairs = [pair.children for pair in tree.find_data("pair")] if tree else []
+    return {str(name).lower(): (value or "")[1:-1] for name, value in pairs}  # type: ignore[index]
+
+
+class StructureReader:
+    def __init__(self, state: State) -> None:
+        self.state = state
+
+    def read(self, statement: Statement) -> None:
+        word = statement.word
+        self._declare(statement) if word in keywords.DECLARATIONS else getattr(self, f"_{word}")(statement)
+
+    def _model_options(self, statement: Statement) -> None:
+        self.state.is_linear |= "linear" in (options := options_of(statement))
+        apply_options(self.state, options, statement.span.place())
+
+    def _names(self, statement: Statement) -> list[Token]:
+        span = statement.rest
+        for word in re.finditer(r"'[^']*'|\$[^$]*\$|\n[ \t]*(\w+)\b(?!\s*=)", span.text):
+            if word[1] in _NEVER_NAMES:
+                raise span.place(word.start(1)).error(f"'{word[1]}' cannot be a name.", _SEMICOLON)
+        return list(parsed(span, "declaration").children)
+
+    def _declare(self, statement: Statement) -> None:
+        state, span, kind = self.state, statement.rest, _KINDS.get(statement.word, TREND)
+        settings: Any
+        settings, *items = self._names(statement)
+        deflator = None
+        for option, formula in (setting.children for setting in settings.children) if settings else ():
+            if formula is None and option.lower() == "log" and kind == VARIABLE:
+                # Dynare then solves for the log and reports the level, which at first order changes nothing.
+                continue
+            if formula is None or not option.endswith(("deflator", "growth_factor")):
+                raise span.place(option.start_pos).unsupported(
+                    f"The option {option}", "Write it out in the equations."
+                )
+            is_log = option.startswith("log_") or statement.word == "log_trend_var"
+            deflator = is_log, formula
+        if kind == TREND and deflator is None:
+            raise span.place().error(
+                "A trend needs its growth factor.", "Write trend_var(growth_factor=g) A;"
+            )
+        name = ""
+        for item in items:
+            if isinstance(item, Tree):
+                state.symbols[name] = state.symbols[name]._replace(
+                    long_name=_pairs(item).get("long_name", "")
+                )
+            elif item is not None and item.type == "NAME":
+                name = str(item)
+                self._declare_one(name, kind, span.place(item.start_pos))
+                if deflator:
+                    state.deflators[name] = deflator[0], self._in_model(span)(deflator[1])
+        if len(state.of_kind(VARIABLE, SHOCK)) > MOST_VARIABLES:
+            raise span.place().error(
+                "There are too many names.", f"The limit is {MOST_VARIABLES:,} variables."
+            )
+
+    def _listed_variables(self, statement: Statement) -> list[str]:
+        tokens = [item for item in self._names(statement) if isinstance(item, Token)]
+        return [self.state.require(token, statement.rest, VARIABLE) for token in tokens]
+
+    def _predetermined_variables(self, statement: Statement) -> None:
+        self.state.predetermined.update(self._listed_variables(statement))
+
+    def _varobs(self, statement: Statement) -> None:
+        self.state.observables = self.state.observables or list(
+            dict.fromkeys(self._listed_variables(statement))
+        )
+
+    def _in_model(self, span: Span) -> Translator:
+        state = self.state
+
+        def lookup(name: str) -> int | None:
+            return state.graph.symbol(name) if name in state.symbols else state.locals.get(name)
+
+        return Translator(state.graph, span, lookup, lambda: [*state.symbols, *state.locals], in_model=True)
+
+    def _declare_one(self, name: str, kind: str, place: Place) -> None:
+        state = self.state
+        if name in state.symbols and state.symbols[name].kind != kind:
+            raise place.error(f"'{name}' is already a {state.symbols[name].kind}.", "Rename one of them.")
+        if name not in state.symbols:
+            state.symbols[name] = Symbol(kind, place, "")
+            state.values.pop(name, None)
+        if len(state.symbols) > 10 * MOST_VARIABLES:
+            raise place.error("There are too many names.", f"The limit is {MOST_VARIABLES:,} variables.")
+
+    def _with_declarations(self, span: Span) -> Span:
+        """Declares the names that an equation marks, as in y|e or [endogenous='y'], and blanks the marks."""
+
+        def declared(match: re.Match[str]) -> str:
+            name, mark = match["name"] or match["tagged"], match["mark"] or match["tag"]
+            if name:
+                self._declare_one(name, _MARKS[mark.lower()], span.place(match.start()))
+            return name.ljust(len(match[0])) if match["name"] else match[0]
+
+        return replace(span, text=_MARKED.sub(declared, span.text))
+
+    def _model(self, block: Statement) -> None:
+        state = self.state
+        state.model_place = state.model_place or block.span.place()
+        self._model_options(block)
+        for span in [self._with_declarations(span) for span in block.body]:
+            tree, translate = parsed(span, "equation"), self._in_model(span)
+            tags, left, right = tree.children
+            if tree.data == "local":
+                if left in state.symbols or left in state.locals:
+                    raise translate.place(left).error(f"'{left}' is already defined.", "Choose another name.")
+                state.locals[str(left)] = translate(right)
+                continue
+            if {"bind", "relax"} & _pairs(tags).keys():
+                raise span.place().unsupported(
+                    "A regime's equation", keywords.BLOCKS["occbin_constraints"].remedy
+                )
+            residual = state.graph.apply(
+                "-", translate(left), translate(right) if right else state.graph.zero
+            )
+            after_tags = re.match(r"(?s)(\[('[^']*'|.)*?\])?\s*", span.text).end()  # type: ignore[union-attr]
+            state.equations.append(Equation(residual, span.place(after_tags), _pairs(tags)))
+
+    def _steady_state_model(self, block: Statement) -> None:
+        state = self.state
+        assigned = state.closed_form = state.closed_form or {}
+
+        def lookup(name: str) -> int | None:
+            if name in assigned or name not in state.symbols:
+                return assigned.get(name)
+            return state.graph.symbol(name)
+
+        for span in block.body:
+            if span.text.startswith("["):
+                raise span.place().unsupported(
+                    "A MATLAB function", "Use initval, to have the steady state found."
+                )
+            name, value = parsed(span, "assignment").children
+            if name in state.symbols:
+                state.require(name, span, VARIABLE, PARAMETER)
+            assigned[str(name)] = Translator(state.graph, span, lookup, lambda: [*state.symbols, *assigned])(
+                value
+            )

@@ -1,0 +1,216 @@
+"""A file's equations as functions of vectors, with their derivatives and their steady state."""
+
+from collections.abc import Callable, Sequence
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from rbcjax.dynare.expressions import STEADY
+from rbcjax.dynare.graph import Node
+from rbcjax.dynare.program import MatrixProgram, Program
+from rbcjax.dynare.source import Place
+from rbcjax.dynare.state import PARAMETER, SHOCK, VARIABLE, Equation, State, known
+from rbcjax.dynare.timing import FirstOrderForm
+from rbcjax.linalg.quadratic import Timing
+from rbcjax.linalg.roots import find_root
+from rbcjax.model.equations import Values
+from rbcjax.runtime.errors import counted, listing
+
+# Dynare accepts a steady state that the file gives if its residuals are under this.
+GIVEN_TOLERANCE = float(np.finfo(float).eps ** (1 / 3))
+
+
+def _label(number: int, equation: Equation) -> str:
+    name = f" '{equation.tags['name']}'" if equation.tags.get("name") else ""
+    line = equation.place.line
+    text = " ".join(line.text[equation.place.column :].split(";")[0].split())
+    return f"equation {number}{name} (line {line.number}: {text[:60]})"
+
+
+def stacked_values(values: Values, names: Sequence[str]) -> Array:
+    return jnp.array([values[name] for name in names], float)
+
+
+class System:
+    """The equations in first-order form, and what is derived from them."""
+
+    def __init__(self, state: State, place: Place) -> None:
+        self.state, self.graph = state, state.graph
+        self.declared, self.shocks = state.of_kind(VARIABLE), state.of_kind(SHOCK)
+        written = [equation for equation in state.equations if "static" not in equation.tags]
+        for_steady_state = [equation for equation in state.equations if "dynamic" not in equation.tags]
+        for equations in (written, for_steady_state):
+            if len(equations) != len(self.declared) or not equations:
+                sizes = f"{counted(len(equations), 'equation')} for {counted(len(self.declared), 'variable')}"
+                unused = set(self.declared) - set(self.graph.names(e.residual for e in equations))
+                hint = f" No equation uses {listing(sorted(unused))}." if unused else ""
+                raise place.error(f"The model has {sizes}.", f"Write one equation for each variable.{hint}")
+        form = FirstOrderForm(state, place)
+        self.dynamic, static = ([form(e.residual) for e in group] for group in (written, for_steady_state))
+        self.helpers = form.helpers
+        self.variables = [*self.declared, *self.helpers]
+        self.labels = [_label(j + 1, e) for j, e in enumerate(written)]
+        self.labels += [f"the definition of {name}" for name in self.helpers]
+        self.dynamic += [self.graph.apply("-", self.graph.symbol(n), d) for n, d in self.helpers.items()]
+        self.dated = {(node.label, node.shift) for node in self.graph.symbols(self.dynamic)}
+        used = {name for name, _ in self.dated}
+        for name in self.declared:
+            if name not in used:
+                raise state.symbols[name].place.error(f"No equation uses '{name}'.", "Use it, or remove it.")
+
+        self._steady_helpers: dict[str, int] = {}
+        self.at_rest = self.graph.rewriter(self._at_rest)
+        for name, definition in self.helpers.items():
+            self._steady_helpers[name] = self.at_rest(definition)
+        self.static = [self.at_rest(residual) for residual in static]
+        self.logs = frozenset(self.declared if "loglinear" in state.options else ())
+
+    def _at_rest(self, node: Node) -> int:
+        """In terms of the declared variables and the parameters."""
+        name = node.label.removeprefix(STEADY)
+        if name in self.shocks:
+            return self.graph.zero
+        return self._steady_helpers[name] if name in self.helpers else self.graph.symbol(name)
+
+    def symbols(self, names: Sequence[str], shift: int = 0) -> list[int]:
+        return [self.graph.symbol(name, shift) for name in names]
+
+    def parameters_in(self, roots: Sequence[int]) -> list[str]:
+        symbols = self.state.symbols
+        return [n for n in self.graph.names(roots) if n in symbols and symbols[n].kind == PARAMETER]
+
+    def timing(self) -> Timing:
+        dated = [
+            tuple(j for j, n in enumerate(self.variables) if (n, shift) in self.dated) for shift in (-1, 1)
+        ]
+        return Timing(*dated)
+
+    def in_own_units(self, name: str, level: int) -> int:
+        return self.graph.apply("log", level) if name in self.logs else level
+
+    def levels(self, vector: Array) -> Array:
+        is_log = np.array([name in self.logs for name in self.variables])
+        return jnp.where(is_log, jnp.exp(jnp.where(is_log, vector, 0)), vector) if self.logs else vector
+
+    def residuals(self) -> Callable[..., Array]:
+        parameters = self.parameters_in(self.dynamic)
+        inputs = [s for shift in (-1, 0, 1) for s in self.symbols(self.variables, shift)]
+        inputs += self.symbols([*self.shocks, *(STEADY + name for name in self.variables), *parameters])
+        program = Program(self.graph, inputs, self.dynamic)
+
+        def residuals(
+            lag: Array, now: Array, lead: Array, shock: Array, steady: Array, values: Values
+        ) -> Array:
+            dates = map(self.levels, (lag, now, lead))
+            return program(
+                jnp.concatenate([*dates, shock, self.levels(steady), stacked_values(values, parameters)])
+            )
+
+        return residuals
+
+    def jacobian(self) -> Callable[[Array, Values], tuple[Array, Array]]:
+        graph, (states, forward) = self.graph, self.timing()
+        columns = self.symbols([self.variables[j] for j in forward], 1) + self.symbols(self.variables)
+        columns += self.symbols([self.variables[j] for j in states], -1) + self.symbols(self.shocks)
+        column_of = {symbol: j for j, symbol in enumerate(columns)}
+        gradients = graph.gradients(self.dynamic, lambda node: graph.add(node) in column_of)
+
+        def entry(symbol: int, derivative: int) -> int:
+            in_logs = graph.nodes[symbol].label in self.logs
+            return self.at_rest(graph.apply("*", derivative, symbol) if in_logs else derivative)
+
+        rows = [
+            {column_of[s]: entry(s, derivative) for s, derivative in gradient.items()}
+            for gradient in gradients
+        ]
+        for row, residual in zip(rows, self.dynamic, strict=True):
+            row[len(columns)] = self.at_rest(residual)
+        parameters = self.parameters_in(self.dynamic)
+        program = MatrixProgram(graph, self.symbols([*self.declared, *parameters]), rows, len(columns) + 1)
+
+        def jacobian(steady: Array, values: Values) -> tuple[Array, Array]:
+            table = program(
+                jnp.concatenate(
+                    [self.levels(steady)[: len(self.declared)], stacked_values(values, parameters)]
+                )
+            )
+            return table[:, -1], table[:, :-1]
+
+        return jacobian
+
+    def closed_form(self) -> dict[str, int] | None:
+        """Each variable and computed parameter in terms of the others; as in Dynare, initval fills gaps."""
+        state, graph = self.state, self.graph
+        if state.closed_form is None:
+            is_homogeneous = all(self._vanishes_at_zero(residual) for residual in self.static)
+            starts_at_zero = not any(state.assigned(name) != 0 for name in self.declared)
+            return dict.fromkeys(self.declared, graph.zero) if is_homogeneous and starts_at_zero else None
+
+        def initial(node: Node) -> int | None:
+            return (
+                None
+                if state.symbols[node.label].kind == PARAMETER
+                else graph.number(known(state.assigned(node.label)))
+            )
+
+        fill = graph.rewriter(initial)
+        given = {name: graph.symbol(name) for name in self.declared} | state.closed_form
+        return {name: fill(node) for name, node in given.items() if name in state.symbols}
+
+    def _vanishes_at_zero(self, residual: int) -> bool:
+        zeroed = self.graph.rewriter(lambda node: self.graph.zero if node.label in self.declared else None)
+        return zeroed(residual) == self.graph.zero
+
+    def _guess(self) -> np.ndarray:
+        """Dynare searches from its last steady state. If no value has changed, initval leads there too."""
+        state = self.state
+        has_changed = any(
+            state.values.get(name, value) != value for name, value in state.values_at_steady.items()
+        )
+        values = [state.current(name) if has_changed else state.assigned(name) for name in self.declared]
+        given = zip(self.declared, values, strict=True)
+        return np.array([x if isinstance(x, float) else known(state.assigned(name)) for name, x in given])
+
+    def steady_state(self, closed: dict[str, int] | None) -> Callable[[Values], tuple[Array, Values]]:
+        graph, declared = self.graph, self.symbols(self.declared)
+        own = [self.in_own_units(name, self.at_rest(graph.symbol(name))) for name in self.variables]
+        parameters = self.parameters_in([*self.static, *own])
+        inputs = declared + self.symbols(parameters)
+        completed = Program(graph, inputs, own)
+        if closed is not None:
+            read = self.parameters_in(list(closed.values()))
+            program = Program(graph, self.symbols(read), list(closed.values()))
+
+            def given(values: Values) -> tuple[Array, Values]:
+                found = program(stacked_values(values, read))
+                values = values | {name: found[j] for j, name in enumerate(closed) if j >= len(declared)}
+                return completed(
+                    jnp.concatenate([found[: len(declared)], stacked_values(values, parameters)])
+                ), values
+
+            return given
+
+        guess = self._guess()
+        column_of = {symbol: j for j, symbol in enumerate(declared)}
+        gradients = graph.gradients(self.static, lambda node: graph.add(node) in column_of)
+        rows = [
+            {column_of[symbol]: derivative for symbol, derivative in gradient.items()}
+            for gradient in gradients
+        ]
+        static, jacobian = (
+            Program(graph, inputs, self.static),
+            MatrixProgram(graph, inputs, rows, len(declared)),
+        )
+
+        def searched(values: Values) -> tuple[Array, Values]:
+            fixed = stacked_values(values, parameters)
+            root = find_root(
+                lambda x, p: static(jnp.concatenate([x, p])),
+                guess,
+                fixed,
+                jacobian=lambda x, p: jacobian(jnp.concatenate([x, p])),
+            )
+            return completed(jnp.concatenate([root, fixed])), values
+
+        return searched

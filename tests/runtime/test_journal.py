@@ -1,0 +1,117 @@
+"""No work is lost: long runs resume, a result is printed if it cannot be saved, and folders never mix."""
+
+import json
+import shutil
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from small_models import autoregression
+
+import rbcjax as rbc
+from rbcjax.diagnostics.comparison import Comparison
+from rbcjax.runtime.journal import FOLDER, Journal
+
+SAVED = Path(__file__).parents[1] / "saved"
+PRIORS = {"a": rbc.Prior("normal", 0.5, 0.2), "sigma": rbc.Prior("gamma", 3, 1)}
+KILLED_AT_THE_THIRD_STEP = """
+import itertools, os, signal, rbcjax.cli, rbcjax.runtime.journal as journal
+write, count = journal.write_all, itertools.count()
+def write_or_die(*arguments):
+    if next(count) == 3:
+        os.kill(os.getpid(), signal.SIGKILL)
+    write(*arguments)
+journal.write_all = write_or_die
+rbcjax.cli.main()
+"""
+
+
+def interrupted(monkeypatch, run, is_last):
+    """Runs until Ctrl-C comes, just after the first step for which `is_last` holds."""
+    write = Journal._write
+
+    def write_and_stop(self, name, contents):
+        write(self, name, contents)
+        if is_last(name, contents):
+            raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(Journal, "_write", write_and_stop)
+        run()
+
+
+def test_the_bootstrap_resumes_after_kill_9(command, tmp_path):
+    words = "estimate rbc --against var:1 --bootstrap 199 --confidence-bootstrap 59".split()
+    killed = subprocess.run([sys.executable, "-c", KILLED_AT_THE_THIRD_STEP, *words, "--out", tmp_path])
+    assert killed.returncode == -signal.SIGKILL
+    code, out, err = command(*words, "--out", tmp_path, "--json")
+    assert (code, "Resuming from" in err, (tmp_path / FOLDER).exists()) == (0, True, False)
+    assert json.loads(out) == command.json(*words)
+
+
+def test_sampling_resumes_in_smc_and_in_nuts(ar_sample, tmp_path, monkeypatch):
+    def run(out=tmp_path):
+        options = {"chains": 2, "particles": 64, "warmup": 40, "draws": 250}
+        return rbc.sample(rbc.Whittle(autoregression(), ar_sample), priors=PRIORS, out=out, **options)
+
+    interrupted(monkeypatch, run, lambda name, _: name == "step-3.npz")
+    interrupted(monkeypatch, run, lambda _, contents: len(contents) > 30_000)
+    resumed, whole = run(), run(None)
+    np.testing.assert_array_equal(resumed.draws["a"], whole.draws["a"])
+    assert resumed.log_marginal_likelihood == whole.log_marginal_likelihood
+
+
+def test_the_bootstrap_of_moments_resumes(ar_sample, tmp_path, monkeypatch):
+    def run(out=tmp_path):
+        objective = rbc.MomentMatching(autoregression(), ar_sample, filter="none", weighting="two-step")
+        return rbc.confidence_sets(rbc.estimate(objective), bootstrap=59, out=out)
+
+    interrupted(monkeypatch, run, lambda name, _: name.startswith("samples"))
+    assert run().critical_values == run(None).critical_values
+
+
+def test_progress_of_format_1_resumes_and_another_run_does_not_use_it(growth, tmp_path, monkeypatch):
+    shutil.copytree(SAVED / "progress_1", tmp_path / FOLDER)
+    fit = rbc.estimate(rbc.Whittle(rbc.load_model("rbc"), growth))
+    fresh = rbc.lr_test(fit, rbc.VAR(1), bootstrap=19)
+    with monkeypatch.context() as patch:
+        patch.setattr(Comparison, "__call__", pytest.fail)
+        resumed = rbc.lr_test(fit, rbc.VAR(1), bootstrap=19, out=tmp_path)
+    np.testing.assert_allclose(resumed.bootstrap.replicates, fresh.bootstrap.replicates, atol=1e-2)
+    rbc.lr_test(fit, rbc.VAR(2), bootstrap=19, out=tmp_path)
+    assert sorted(path.name for path in (tmp_path / FOLDER).iterdir()) == ["test-1", "test-2"]
+
+
+def test_a_damaged_step_is_computed_again_and_a_newer_format_is_refused(tmp_path):
+    Journal(tmp_path, "run").step("first", lambda: [np.ones(3)])
+    (tmp_path / FOLDER / "run-1" / "first.npz").write_bytes(b"PK\x03\x04")
+    assert Journal(tmp_path, "run").step("first", lambda: [2.0]) == [2.0]
+    (tmp_path / FOLDER / "run-1" / "run.json").write_text('{"format_version": 99}')
+    with pytest.raises(rbc.RbcjaxError, match="newer rbcjax"):
+        Journal(tmp_path, "run")
+
+
+def test_a_result_is_printed_when_the_disk_is_full(command, tmp_path, monkeypatch):
+    def disk_full(_):
+        raise OSError(28, "No space left on device")
+
+    monkeypatch.setattr("os.fsync", disk_full)
+    code, out, err = command("estimate", "rbc", "--confidence-bootstrap", 19, "--out", tmp_path, "--json")
+    assert (code, "sigma" in json.loads(out)["estimates"]) == (1, True)
+    assert "cannot be resumed" in err
+    assert "error: Cannot write" in err
+    with pytest.warns(rbc.RbcjaxWarning, match="not saved"):
+        assert rbc.run(rbc.SolveOptions("rbc", out=tmp_path)).solution.status == rbc.Status.OK
+
+
+def test_an_earlier_results_files_are_removed_and_the_users_are_left(command, tmp_path):
+    shutil.copytree(SAVED / "posterior_1", tmp_path / "used")
+    rbc.Report.load(tmp_path / "used").save(tmp_path / "used")
+    (tmp_path / "used" / "mine.csv").write_text("kept")
+    for name in ("used", "fresh"):
+        command.json("solve", "rbc", "--out", tmp_path / name)
+    used, fresh = ({path.name for path in (tmp_path / name).iterdir()} for name in ("used", "fresh"))
+    assert used == fresh | {"mine.csv"}
