@@ -24,8 +24,9 @@ from rbcjax.dynare import keywords
 
 ROOT = Path(__file__).resolve().parents[1]
 SECONDS_A_FILE = 20
-SIGNS = """; , ( ) [ ] { } = == | |e |x |p # ' " $ % // /* */ ... @#if @#for @#endif @#endfor @#define @{ ^ - . :
-    0 -1 1e999 nan inf (-1) (+999) end; \0 é corr stderr var(log) options_. M_. if for function load --+ +--"""
+SIGNS = """; , ( ) [ ] { } = == | |e |x |p # ' " $ % // /* */ ... @#if @#for @#endif @#endfor @#define @{
+    ^ - . : 0 -1 1e999 nan inf (-1) (+999) end; \0 é corr stderr var(log) options_. M_. if for function
+    load --+ +--"""
 WORDS = [
     *SIGNS.split(),
     "\n",

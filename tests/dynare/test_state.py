@@ -43,7 +43,8 @@ def covariance(model):
             [[2, 0], [0, 5]],
         ),
         (
-            "shocks; corr e, u = 0.5; end; shocks; var e = 4; end; estimated_params; stderr u, 3; end; estimation;",
+            "shocks; corr e, u = 0.5; end; shocks; var e = 4; end;"
+            "estimated_params; stderr u, 3; end; estimation;",
             [[4, 3], [3, 9]],
         ),
     ],
