@@ -26,6 +26,7 @@ from rbcjax.objectives.base import with_gradient
 from rbcjax.optimise.batches import Batch, evaluate_many
 from rbcjax.parameters.joint_prior import JointPrior
 from rbcjax.runtime.compilation import outermost_jit
+from rbcjax.runtime.journal import Journal
 from rbcjax.runtime.progress import silent
 
 MODELS = Path(__file__).with_name("models")
@@ -149,7 +150,7 @@ def effective_draws(options):
     prior, rng = JointPrior(kalman.model, None, None, None, None), np.random.default_rng(0)
     start = time.perf_counter()
     modes = mode_mixture(kalman, prior, seed=0, progress=False)[0]
-    chains = Chains(kalman, prior, modes, 0.9, rng)
+    chains = Chains(kalman, prior, modes, 0.9, rng, Journal())
     shape = modes.covariance(0)
     chains.restart(modes.draw(rng, 4), shape, 400)
     chains.run(BLOCK, silent)

@@ -85,7 +85,7 @@ def test_a_fault_between_the_commands_stops_only_the_fit(load):
     ],
 )
 def test_what_is_not_applied_or_not_known_is_never_called_harmless(load, text, name):
-    by_code = {note.code: note for note in load(HEAD + "disp(1); check;\n" + text).notes}
+    by_code = {note.code: note for note in load(HEAD + "check; disp(1);\n" + text).notes}
     assert by_code["not-applied"].cause.split(": ")[1].removeprefix("the option ") == f"{name} (line 6)."
     assert name not in by_code["skipped"]
 
