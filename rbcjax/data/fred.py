@@ -22,6 +22,7 @@ from rbcjax.data.dates.calendar import periods_per_year, require_distinct
 from rbcjax.data.dates.cells import read_dates
 from rbcjax.data.formats.files import LARGEST_FILE
 from rbcjax.data.reading import Reading
+from rbcjax.data.request_pace import Pace, retry_after
 from rbcjax.data.transforms.averaging import averaged
 from rbcjax.runtime.errors import DataError, RbcjaxError, listing
 from rbcjax.runtime.storage import cache_folder, write_all
@@ -31,8 +32,13 @@ _ADDRESS = "https://api.stlouisfed.org/fred"
 _SECONDS = 20.0
 # The latest values are fetched again after a day; a past vintage never changes.
 _FRESH_SECONDS = 86_400
-# Before each further try, when FRED is busy.
-_WAITS = (1.0, 3.0)
+# FRED allows 120 requests a minute; the margin covers requests that bunch up on their way.
+_PACE = Pace(seconds_apart=0.55)
+# After each try that a failing server answers.
+_WAITS = (1.0, 3.0, 0.0)
+# After a 429 that names no time: the whole minute over which requests are counted.
+_REST_SECONDS = 60.0
+_LONGEST_WAIT = 120.0
 _BY_HAND = "or download the series as a file and give that to --data."
 _KEY_REMEDY = f"Set FRED_API_KEY to a key, which is free at https://fredaccount.stlouisfed.org, {_BY_HAND}"
 
@@ -68,8 +74,8 @@ def _time_limit() -> float:
     raise DataError("RBCJAX_FRED_TIMEOUT is not valid.", "Give a positive number of seconds.")
 
 
-def _get(address: str, query: dict[str, str]) -> tuple[int, Any]:
-    """The status, and the answer if it is JSON."""
+def _get(address: str, query: dict[str, str]) -> tuple[int, Any, float | None]:
+    """The status, the answer if it is JSON, and the seconds that the server asks to be left alone."""
     seconds = _time_limit()
     deadline = time.monotonic() + seconds
     proxies = urllib.request.ProxyHandler({} if _is_local(address) else None)
@@ -92,21 +98,30 @@ def _get(address: str, query: dict[str, str]) -> tuple[int, Any]:
         if isinstance(fault, TimeoutError):
             reason = f"no answer within {seconds:g} seconds"
     else:
+        rest = retry_after(response.headers.get("Retry-After"))
         try:
-            return response.status, json.loads(raw)
+            return response.status, json.loads(raw), rest
         except (ValueError, RecursionError):
-            return response.status, None
+            return response.status, None, rest
     raise _Unavailable(
         f"Cannot reach FRED for {query['series_id']}: {reason}.", f"Check that you are online, {_BY_HAND}"
     )
 
 
 def _page(address: str, query: dict[str, str]) -> Any:
-    for wait in (*_WAITS, None):
-        status, answer = _get(address, query)
-        if wait is None or not (status == 429 or status >= 500):
+    for wait in _WAITS:
+        if _PACE.delay > _LONGEST_WAIT:
+            raise _Unavailable(
+                f"FRED asks for a rest of {_PACE.delay:.0f} seconds before it gives {query['series_id']}.",
+                f"Try again after that, {_BY_HAND}",
+            )
+        _PACE.take_turn()
+        status, answer, rest = _get(address, query)
+        if not (status == 429 or status >= 500):
             break
-        time.sleep(wait)
+        # Also after the last try, so that the next series does not break the rest.
+        usual = _REST_SECONDS if status == 429 else wait
+        _PACE.hold(usual if rest is None else min(max(rest, wait), _FRESH_SECONDS))
     if status == 200:
         return answer
     said = str(answer.get("error_message", "")) if isinstance(answer, dict) else ""

@@ -5,6 +5,7 @@ import socket
 import threading
 import time
 import traceback
+from email.utils import formatdate
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import parse_qsl, urlsplit
 
@@ -13,6 +14,8 @@ import pandas as pd
 import pytest
 
 import rbcjax as rbc
+from rbcjax.data.fred import _PACE
+from rbcjax.data.request_pace import Pace
 
 KEY = "made0up0for0these0tests000000000"
 GDP = np.round(100 * np.exp(np.cumsum(np.random.default_rng(0).normal(0.005, 0.01, 40))), 3)
@@ -28,12 +31,15 @@ class Fred(BaseHTTPRequestHandler):
     def do_GET(self):
         query = dict(parse_qsl(urlsplit(self.path).query))
         self.server.queries.append(query)
+        self.server.times.append(self.server.now)
         status, answer = self.server.script.pop(0) if self.server.script else self.answer(query)
         if status is None:
             self.server.released.wait(5)
             return
         self.send_response(status)
         self.send_header("Location", "/elsewhere")
+        if self.server.retry_after:
+            self.send_header("Retry-After", self.server.retry_after)
         self.end_headers()
         self.wfile.write((answer if isinstance(answer, str) else json.dumps(answer)).encode())
 
@@ -68,7 +74,12 @@ def fred(tmp_path, monkeypatch):
     monkeypatch.setenv("RBCJAX_FRED_URL", f"http://127.0.0.1:{server.server_port}/fred")
     monkeypatch.setenv("FRED_API_KEY", KEY)
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
-    monkeypatch.setattr("rbcjax.data.fred._WAITS", (0, 0))
+    server.now, server.times, server.retry_after = 0.0, [], None
+
+    def sleep(seconds):
+        server.now += seconds
+
+    monkeypatch.setattr("rbcjax.data.fred._PACE", Pace(_PACE.seconds_apart, lambda: server.now, sleep))
     yield server
     server.released.set()
     server.shutdown()
@@ -147,6 +158,41 @@ def test_a_silent_server(fred, monkeypatch):
 def test_a_busy_server_is_asked_again(fred):
     fred.script = [(429, {"error_message": "Too Many Requests."})] * 2
     assert len(rbc.load_data("fred:GDPC1")) == 40
+
+
+def test_no_minute_holds_more_than_120_requests(fred, monkeypatch):
+    monkeypatch.setitem(globals(), "PAGE", 1)
+    assert len(rbc.load_data("fred:DGS10")) == 129
+    times = np.array(fred.times)
+    assert len(times) == 130
+    assert 60 < (times[120:] - times[:-120]).min() < 70
+
+
+@pytest.mark.parametrize(("header", "seconds"), [(None, 60), ("7", 7), ("90", 90), ("soon", 60), ("0", 1)])
+def test_the_wait_after_too_many_requests(fred, header, seconds):
+    fred.script, fred.retry_after = [(429, "")], header
+    assert len(rbc.load_data("fred:GDPC1")) == 40
+    assert fred.times == [0, seconds]
+
+
+def test_a_wait_until_a_time_of_day(fred):
+    fred.script, fred.retry_after = [(503, "")], formatdate(time.time() + 100, usegmt=True)
+    rbc.load_data("fred:GDPC1")
+    assert 80 < fred.times[1] <= 100
+
+
+def test_a_long_rest_is_reported_and_kept(fred):
+    fred.script, fred.retry_after = [(429, "")], "3600"
+    assert "a rest of 3600 seconds" in refusal()
+    assert "a rest of 3600 seconds" in refusal("fred:DGS10")
+    assert fred.times == [0]
+
+
+def test_the_next_series_waits_after_the_last_refusal(fred):
+    fred.script = [(429, "")] * 3
+    assert "status 429" in refusal()
+    rbc.load_data("fred:GDPC1")
+    assert fred.times == [0, 60, 120, 180]
 
 
 @pytest.mark.parametrize(
