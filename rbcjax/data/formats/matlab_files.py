@@ -2,6 +2,7 @@
 
 import io
 import math
+import re
 from collections import Counter
 from collections.abc import Iterator
 from typing import Any
@@ -9,10 +10,13 @@ from typing import Any
 import numpy as np
 
 from rbcjax.data.cell_grid import CellGrid, require_small
+from rbcjax.data.formats.matlab_check import require_sound
 from rbcjax.data.reading import Reading
 from rbcjax.runtime.errors import DataError, listing
 
 _REMEDY = "Save each series as a numeric vector, all of one length, with save -v7."
+
+_NAMING = re.compile(r"name|label|header|mnemonic|series|var", re.IGNORECASE)
 
 
 def _hdf5_variables(raw: bytes, name: str) -> dict[str, Any]:
@@ -41,8 +45,44 @@ def _variables(raw: bytes, name: str) -> dict[str, Any]:
 
     if raw[512:516] == b"\x89HDF":
         return _hdf5_variables(raw, name)
+    require_sound(raw, name)
     require_small(name, sum(math.prod(shape) for _, shape, _ in whosmat(io.BytesIO(raw))))
     return dict(loadmat(io.BytesIO(raw), simplify_cells=True))
+
+
+def _by_name(records: list[dict[str, object]], key: str) -> dict[str, object]:
+    """An array of structures, each a series with its name or else one row of a table."""
+    fields = {field: [record.get(field) for record in records] for field in records[0]}
+    vectors = [
+        field for field, values in fields.items() if all(np.size(np.array(v, object)) > 1 for v in values)
+    ]
+    if not vectors:
+        return {key: fields}
+    naming = _naming(
+        {field: np.array(values, object) for field, values in fields.items() if field not in vectors}
+    )
+    names = fields[naming] if naming else [f"{key}{k + 1}" for k in range(len(records))]
+    # Dates that all the series share are needed once.
+    shared = [
+        field
+        for field in vectors
+        if all(np.array_equal(np.asarray(v), np.asarray(fields[field][0])) for v in fields[field])
+    ]
+    own = [field for field in vectors if field not in shared]
+    return {field: fields[field][0] for field in shared} | {
+        f"{name}_{field}" if len(own) > 1 else str(name): values
+        for field in own
+        for name, values in zip(names, fields[field], strict=True)
+    }
+
+
+def _naming(lists: dict[str, np.ndarray]) -> str | None:
+    """Which of these lists names the series, and does not give their units or transformations."""
+    fit = [key for key, texts in lists.items() if _is_text(texts) and len(set(texts)) == len(texts)]
+    called_so = [key for key in fit if _NAMING.search(key.split(".")[-1])]
+    # Of short names and long ones, the short are the ones to type.
+    by_length = sorted(called_so, key=lambda key: sum(map(len, lists[key])))
+    return by_length[0] if by_length else fit[0] if len(fit) == 1 else None
 
 
 def _arrays(variables: dict[str, Any], within: str = "") -> Iterator[tuple[str, np.ndarray]]:
@@ -50,6 +90,8 @@ def _arrays(variables: dict[str, Any], within: str = "") -> Iterator[tuple[str, 
     for key, value in variables.items():
         if isinstance(value, dict):
             yield from _arrays(value, f"{within}{key}.")
+        elif isinstance(value, list) and value and all(isinstance(item, dict) for item in value):
+            yield from _arrays(_by_name(value, key), within)
         elif isinstance(value, list | np.ndarray) and not key.startswith("__"):
             array = np.array(value, object) if isinstance(value, list) else value
             if array.ndim in (1, 2) and len(array) > 1 and array.dtype.kind in "fiubUO":
@@ -80,11 +122,11 @@ def matlab_grid(raw: bytes, name: str, reading: Reading) -> CellGrid:
         if len(array) == length and array.ndim == 1:
             columns.append([label, *array])
         elif len(array) == length:
-            lists = [own for own, other in others.items() if _is_text(other) and len(other) == array.shape[1]]
+            naming = _naming({own: other for own, other in others.items() if len(other) == array.shape[1]})
             names = [f"{label}{j + 1}" for j in range(array.shape[1])]
-            if len(lists) == 1:
-                names = list(others.pop(lists[0]))
-                reading.note("series-names", f"The columns of {key} are named by {lists[0]}.")
+            if naming:
+                names = list(others.pop(naming))
+                reading.note("series-names", f"The columns of {key} are named by {naming}.")
             columns += [[own, *column] for own, column in zip(names, array.T, strict=True)]
     if others:
         reading.note(
