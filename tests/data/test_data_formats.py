@@ -201,6 +201,16 @@ def test_limits_and_things_that_are_no_data_file(tmp_path):
             rbc.load_data(tmp_path / name)
 
 
+def test_a_row_beyond_the_end_of_a_sheet(tmp_path):
+    with zipfile.ZipFile(write_xlsx(tmp_path, {"A": ROWS})) as sound:
+        parts = {name: sound.read(name) for name in sound.namelist()}
+    with zipfile.ZipFile(tmp_path / "damaged.xlsx", "w") as damaged:
+        for name, part in parts.items():
+            damaged.writestr(name, part.replace(b'<row r="11"', b'<row r="99999999999"'))
+    with pytest.raises(rbc.DataError, match="beyond the end of its sheet"):
+        rbc.load_data(tmp_path / "damaged.xlsx")
+
+
 def test_a_workbook_that_unpacks_to_too_much(tmp_path, monkeypatch):
     monkeypatch.setattr("rbcjax.data.formats.workbooks.LARGEST_UNPACKED", 1000)
     with pytest.raises(rbc.DataError, match="unpacks to more"):

@@ -12,6 +12,7 @@ from rbcjax.data.reading import Reading
 from rbcjax.runtime.errors import DataError, suggestion
 
 LARGEST_UNPACKED = 200_000_000
+_LAST_ROW = 1_048_576
 _NEVER_COMPUTED = re.compile(rb"(</f>|<f [^<>]*/>)(<v ?/>|<v></v>)?</c>")
 
 
@@ -52,7 +53,13 @@ def _rows(sheet: Any, formulas: Any, name: str) -> Iterator[Sequence[Any]]:
         formulas.reset_dimensions()
         written = formulas.iter_rows(values_only=True)
     empty = visited = 0
-    for cells in sheet.iter_rows():
+    for number, cells in enumerate(sheet.iter_rows(), 1):
+        if number > _LAST_ROW:
+            # Every empty row up to a damaged row number would be walked through.
+            raise ValueError("a row lies beyond the end of its sheet")
+        if not cells and written is None:
+            empty += 1
+            continue
         visited += len(cells)
         require_small(name, visited // 10)
         row = [cell.value for cell in cells]
