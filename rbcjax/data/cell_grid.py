@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from rbcjax.data.dates.stamps import stamp
-from rbcjax.data.numbers import MISSING, Cell, readings
+from rbcjax.data.numbers import Cell, is_missing, readings
 from rbcjax.runtime.errors import DataError
 
 MOST_CELLS = 2_000_000
@@ -64,7 +64,7 @@ def kind(cell: Cell) -> int:
         return EMPTY
     if readings(cell) != (None, None):
         return NUMBER
-    if cell.casefold() in MISSING:
+    if is_missing(cell):
         return ABSENT
     return DATE if stamp(cell) else TEXT
 

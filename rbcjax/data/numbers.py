@@ -9,6 +9,7 @@ from statistics import median
 
 import numpy as np
 
+from rbcjax.data.flags import split_flag
 from rbcjax.data.reading import DECIMAL_MARKS, Reading
 from rbcjax.runtime.errors import DataError
 
@@ -17,6 +18,7 @@ Cell = str | float
 MISSING = {
     *". .. ... .... ..... - -- --- – — : na n/a n.a. n.a nan nat nd n.d. null none missing".split(),
     *"#n/a #na #nv <na> (na) (d) .a .b .c".split(),
+    *"… n/e n/d n.d н/д [x] [c] (x) ***".split(),
     "#n/a n/a",
 }
 _PLAIN = re.compile(r"[-+]?(\d+(\.(\d{0,2}|\d{4,}))?|(0|\d{4,})?\.\d+)([eE][-+]?\d{1,2})?", re.ASCII)
@@ -36,12 +38,17 @@ def shown(cell: Cell) -> str:
     return text if len(text) <= 50 else text[:47] + "..."
 
 
+def is_missing(cell: str) -> bool:
+    return split_flag(cell)[0].casefold() in MISSING
+
+
 def readings(cell: Cell) -> tuple[float | None, float | None]:
     """The value if the decimal mark is a point, and if it is a comma; None where that gives no number."""
     if not isinstance(cell, str):
         return cell, cell
     if len(cell) > 60:
         return None, None
+    cell = split_flag(cell)[0]
     if _PLAIN.fullmatch(cell):
         return float(cell), None if "." in cell else float(cell)
     if _THREE_DECIMALS.fullmatch(cell):
@@ -76,6 +83,7 @@ class Numbers:
     def __init__(self, cells: Iterable[Cell], separator: str | None, reading: Reading) -> None:
         self._cells, self._separator, self._reading = cells, separator, reading
         self._marks: set[int] | None = None
+        self._has_flags = False
 
     def _open_mark(self, cell: str, place: str) -> int:
         if self._marks is None:
@@ -98,7 +106,7 @@ class Numbers:
         pairs = {
             k: readings(cell)
             for k, cell in enumerate(cells)
-            if not isinstance(cell, str) or (cell and cell.casefold() not in MISSING)
+            if not isinstance(cell, str) or (cell and not is_missing(cell))
         }
         votes = Counter(pair.index(None) ^ 1 for pair in pairs.values() if pair.count(None) == 1)
         doubtful = {k: (a, b) for k, (a, b) in pairs.items() if a is not None and b is not None and a != b}
@@ -134,4 +142,10 @@ class Numbers:
                 )
         if any(isinstance(cell, str) and cell.endswith("%") for cell in cells):
             self._reading.note("number-reading", "Percentages are read as written: 5% is 5.")
+        for k, cell in enumerate(cells):
+            if isinstance(cell, str) and split_flag(cell)[1] and not self._has_flags:
+                self._has_flags = True
+                self._reading.note(
+                    "flags-dropped", f"Flags are dropped from values such as '{cell}' ({place(k)})."
+                )
         return values

@@ -371,7 +371,7 @@ def changed(k, row, rows=ROWS):
         ("date,x,date,y\n2000Q1,1,2000Q2,2\n2000Q2,1,2000Q3,5", "two dates on line 2.*\n.*--date-column"),
         (changed(1, "1998Q7,1.5,2"), r"'1998Q7' \(line 2\) is not a date"),
         (changed(10, "200Q4,1.5,2"), r"'200Q4' \(line 11\) is not a date"),
-        (changed(10, "décembre 2000,1.5,2"), r"'décembre 2000' \(line 11\) is not a date"),
+        (changed(10, "décmbre 2000,1.5,2"), r"'décmbre 2000' \(line 11\) is not a date"),
         ("y\ninf\n1.5\n2.5", r"'inf' \(line 2, column y\)"),
         ("y\n#DIV/0!\n1.5\n2.5", r"'#DIV/0!' \(line 2, column y\)"),
         ("y\n1.5\n2.5\nabout 3.5", "line 4, has 2 cells"),

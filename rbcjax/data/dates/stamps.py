@@ -1,43 +1,44 @@
 """One date as it is written, before the dates around it settle what it means."""
 
 import re
-import unicodedata
 from typing import NamedTuple
 
-_MONTH_NAMES = "january february march april may june july august september october november december"
-MONTHS = {
-    spelling: number
-    for number, name in enumerate(_MONTH_NAMES.split(), 1)
-    for spelling in (name, name[:3], name[:4])
-}
-ROMAN = {"i": 1, "ii": 2, "iii": 3, "iv": 4}
+from rbcjax.data.dates.words import MARK, MONTHS, folded, is_whole_year, part_of_year
 
 _YEAR, _SHORT, _GAP = r"(?P<year>[12]\d{3})", r"(?P<year>[12]\d{3}|'?\d\d)", r"[-:./_, ]{0,2}"
-_Q, _NAME = r"(?:q|qtr\.?|quarter|quartal|t|k)", rf"(?P<part>{'|'.join(MONTHS)})\.?"
+_Q, _NAME = r"(?:q|qtr\.?|quarter|quartal|t|k)", r"(?P<name>[a-zа-я]{3,12})\.?"
 _TIME = r"(?:[t ]\d\d?:\d\d(?::\d\d(?:\.\d+)?)? ?(?:[ap]m)? ?(?:z|utc|[-+]\d\d:?\d\d)?)?"
+_OF, _YEAR_WORD = r"(?: (?:de|del|of) )", r"(?: ?(?:年|년|года?|[гr]\.?))"
 _FORMS = [
     (form, re.compile(pattern, re.ASCII))
     for form, pattern in (
+        # Korea's 2001.1/4 and Japan's 2001/10-12 would pass for days.
+        ("quarter", rf"{_YEAR}\.(?P<part>[1-4])/4"),
+        ("span", rf"{_YEAR}[/.](?P<span>0?1-0?3|0?4-0?6|0?7-0?9|10-12)"),
         ("day", rf"{_YEAR}[-/.](?P<part>\d\d?)[-/.](?P<day>\d\d?){_TIME}"),
+        ("day", rf"{_YEAR} ?[年년] ?(?P<part>\d\d?) ?[月월] ?(?P<day>\d\d?) ?[日일]"),
         ("quarter", rf"{_SHORT}{_GAP}{_Q} ?0?(?P<part>[1-4])"),
         ("quarter", rf"{_Q} ?0?(?P<part>[1-4]){_GAP}{_SHORT}"),
         ("quarter", rf"(?P<part>[1-4])(?:st|nd|rd|th|\.)? ?{_Q}{_GAP}{_SHORT}"),
-        ("quarter", rf"{_YEAR}{_GAP}(?P<part>iv|i{{1,3}}|[1-4](?=q))q?"),
-        ("quarter", rf"(?P<part>iv|i{{1,3}}){_GAP}{_YEAR}"),
-        ("month", rf"{_YEAR}{_GAP}m(?P<part>0?[1-9]|1[0-2])"),
-        ("month", rf"{_YEAR}{_GAP}{_NAME}"),
         ("month", rf"{_NAME}{_GAP}{_SHORT}"),
-        ("part", rf"{_YEAR} ?[-:/_ ] ?(?P<part>0?[1-9]|1[0-2])"),
+        ("part", rf"{_YEAR}(?: ?[-:/_ ] ?|\. )(?P<part>0?[1-9]|1[0-2])\.?"),
         ("part", rf"(?P<part>0?[1-9]|1[0-2])[-/]{_YEAR}"),
         ("either", rf"(?P<part>\d\d?)[-/.](?P<day>\d\d?)[-/.]{_SHORT}{_TIME}"),
-        ("day", rf"(?P<day>\d\d?){_GAP}{_NAME}{_GAP}{_SHORT}{_TIME}"),
+        ("day", rf"(?P<day>\d\d?)(?:{_GAP}|{_OF}|er ){_NAME}(?:{_GAP}|{_OF}){_SHORT}{_TIME}"),
         ("day", rf"{_NAME}{_GAP}(?P<day>\d\d?)[-/, ]{{1,2}}{_SHORT}{_TIME}"),
         ("day", rf"{_YEAR}{_GAP}{_NAME}{_GAP}(?P<day>\d\d?)"),
-        ("year", rf"(?:yr)?{_YEAR}(?: \[yr\d{{4}}\])?"),
+        ("year", rf"(?:yr)?{_YEAR}{_YEAR_WORD}?"),
     )
 ]
-# Provisional, revised, estimated, forecast, or a footnote.
-_MARK = re.compile(r"(?<=[\div]) ?(\*+|[pref]|\([pref\d]\))$")
+# A year before or after the name of one of its parts.
+_BESIDE = [
+    re.compile(rf"{_YEAR}{_YEAR_WORD}?[-:./_, ]{{0,3}}(?P<rest>.+)", re.ASCII),
+    re.compile(rf"(?P<rest>.+?)(?:{_OF}|[-:./_, ]{{0,3}}){_YEAR}{_YEAR_WORD}?", re.ASCII),
+    re.compile(r"(?P<rest>.+ trim\w*\.?)[-/ ](?P<year>\d\d)", re.ASCII),
+]
+# The World Bank repeats a date as a code: 2001Q1 [YR2001Q1].
+_CODE = re.compile(r" \[(yr)?\d{4}\w{0,3}\]$")
+_FORM_OF = {"Q": "quarter", "M": "month"}
 
 
 class Stamp(NamedTuple):
@@ -50,26 +51,37 @@ class Stamp(NamedTuple):
     day: int = 1
 
 
-def stamp(text: str) -> Stamp | None:
-    if len(text) > 40:
-        return None
-    text = " ".join(unicodedata.normalize("NFKC", text).lower().replace("–", "-").split())
-    for written in dict.fromkeys((text, _MARK.sub("", text))):
-        for form, pattern in _FORMS:
-            if match := pattern.fullmatch(written):
-                found = match.groupdict()
-                part = found.get("part", "1")
-                number = MONTHS.get(part) or ROMAN.get(part) or int(part)
-                return Stamp(form, int(found["year"].lstrip("'")), number, int(found.get("day", 1)))
+def _in_a_fixed_form(text: str) -> Stamp | None:
+    for form, pattern in _FORMS:
+        if match := pattern.fullmatch(text):
+            found = match.groupdict()
+            year = int(found["year"].lstrip("'"))
+            if form == "span":
+                return Stamp("quarter", year, int(found["span"].split("-")[1]) // 3)
+            if part := MONTHS.get(found["name"]) if "name" in found else int(found.get("part", 1)):
+                return Stamp(form, year, part, int(found.get("day", 1)))
+            if "name" not in found:
+                # A month 0 is reported later, with its place.
+                return Stamp(form, year, 0, int(found.get("day", 1)))
     return None
 
 
-def part_of_year(text: str) -> tuple[str, int] | None:
-    """('Q', 3) for Q3 or III, ('M', 3) for March or M03, and ('', 3) for a bare 3."""
-    text = _MARK.sub("", text.lower()).rstrip(".")
-    if text in MONTHS or text in ROMAN:
-        return ("M", MONTHS[text]) if text in MONTHS else ("Q", ROMAN[text])
-    if match := re.fullmatch(rf"{_Q} ?0?([1-4])|([1-4])(?:st|nd|rd|th|\.)? ?{_Q}", text):
-        return "Q", int(match[1] or match[2])
-    match = re.fullmatch(r"(m?)(0?[1-9]|1[0-2])(?:\.0+)?", text)
-    return (match[1].upper(), int(match[2])) if match else None
+def _in_words(text: str) -> Stamp | None:
+    for pattern in _BESIDE:
+        if match := pattern.fullmatch(text):
+            year, rest = int(match["year"]), match["rest"]
+            if (part := part_of_year(rest)) and part[0]:
+                return Stamp(_FORM_OF[part[0]], year, part[1])
+            if pattern is _BESIDE[0] and is_whole_year(rest):
+                return Stamp("year", year)
+    return None
+
+
+def stamp(text: str) -> Stamp | None:
+    if len(text) > 40 or not re.search(r"\d\d", text):
+        return None
+    text = _CODE.sub("", folded(text))
+    for written in dict.fromkeys((text, MARK.sub("", text))):
+        if found := _in_a_fixed_form(written) or _in_words(written):
+            return found
+    return None

@@ -7,15 +7,16 @@ from pathlib import Path
 
 import pandas as pd
 
-from rbcjax.data.cell_grid import NUMBER, CellGrid, require_small
+from rbcjax.data.cell_grid import CellGrid, require_small
 from rbcjax.data.columns import Columns
 from rbcjax.data.formats.frames import frame_grid
 from rbcjax.data.formats.matlab_files import matlab_grid
+from rbcjax.data.formats.sheets import data_sheet
 from rbcjax.data.formats.text_files import FORMATS, text_grid
 from rbcjax.data.formats.workbooks import xls_sheets, xlsx_sheets
-from rbcjax.data.layout.tables import has_dates, read_grid
+from rbcjax.data.layout.tables import read_grid
 from rbcjax.data.reading import Reading
-from rbcjax.runtime.errors import DataError, listing
+from rbcjax.runtime.errors import DataError
 
 LARGEST_FILE = 20_000_000
 
@@ -52,25 +53,6 @@ def _parquet_grid(raw: bytes, name: str, reading: Reading) -> CellGrid:
     return frame_grid(file.read(use_threads=False).to_pandas(use_threads=False), name)
 
 
-def _data_sheet(sheets: dict[str, CellGrid], name: str, reading: Reading) -> CellGrid:
-    """The one sheet with series. A sheet of notes has fewer numbers, and no run of dates."""
-    counts = {title: int((grid.kinds == NUMBER).sum()) for title, grid in sheets.items()}
-    most = max(counts.values(), default=0)
-    if not most:
-        raise DataError(f"{name} has no rows of data.", "Check the file, and --sheet if you gave it.")
-    dated = [title for title, grid in sheets.items() if counts[title] and has_dates(grid, reading)]
-    least = most if dated else most / 4
-    chosen = [title for title in sheets if title in dated or counts[title] >= least]
-    if len(chosen) > 1:
-        raise DataError(
-            f"{name} has data on several sheets: {listing(chosen)}.",
-            f"Choose one, as in --sheet '{chosen[0]}'.",
-        )
-    if len(sheets) > 1:
-        reading.note("sheet-chosen", f"The data are those of the sheet '{chosen[0]}'.")
-    return sheets[chosen[0]]
-
-
 Reader = Callable[[bytes, str, Reading], CellGrid | dict[str, CellGrid]]
 
 
@@ -89,13 +71,24 @@ def _binary_format(raw: bytes, suffix: str) -> tuple[str, Reader] | None:
     return None
 
 
+def _read_text(raw: bytes, name: str, reading: Reading) -> Columns:
+    try:
+        return read_grid(text_grid(raw, name, reading), reading)
+    except DataError as error:
+        # An error shows no notes, and a wrong guess may be its cause.
+        if guesses := [note for note in reading.notes if note.code == "encoding-guessed"]:
+            remedy = f"{error.remedy} {guesses[0].cause} If that is wrong, give --encoding."
+            raise DataError(error.cause, remedy) from None
+        raise
+
+
 def read_file(path: Path, reading: Reading) -> Columns:
     raw, name = _contents(path), path.name
     if raw.startswith((b"\x1f\x8b", b"BZh9", b"\xfd7zXZ")):
         raise DataError(f"{name} is compressed.", f"Unpack it. {FORMATS}")
     if (binary := _binary_format(raw, path.suffix.lower())) is None:
         reading.refuse("sheet", source="a text file")
-        return read_grid(text_grid(raw, name, reading), reading)
+        return _read_text(raw, name, reading)
     description, reader = binary
     reading.refuse("encoding", *["sheet"] * ("Excel" not in description), source=description)
     try:
@@ -111,4 +104,4 @@ def read_file(path: Path, reading: Reading) -> Columns:
             f"{name} cannot be read as {description} ({str(error)[:200] or type(error).__name__}).",
             "It may be damaged, or locked by a password: download or save it again, or save it as CSV.",
         ) from None
-    return read_grid(found if isinstance(found, CellGrid) else _data_sheet(found, name, reading), reading)
+    return read_grid(found if isinstance(found, CellGrid) else data_sheet(found, name, reading), reading)

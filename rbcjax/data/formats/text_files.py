@@ -7,6 +7,8 @@ from collections import Counter
 from collections.abc import Iterator
 
 from rbcjax.data.cell_grid import ABSENT, DATE, NUMBER, TEXT, CellGrid, as_cell, kind, require_small
+from rbcjax.data.dates.words import part_of_year
+from rbcjax.data.formats.code_pages import other_code_page
 from rbcjax.data.reading import Reading
 from rbcjax.runtime.errors import DataError
 
@@ -42,12 +44,14 @@ def _decoded(raw: bytes, name: str, reading: Reading) -> str:
         raise DataError(
             f"{name} is not {encoding} text at line {line}.", f"{FORMATS} Name its encoding with --encoding."
         )
-    # Digits are the same in every code page, so that only names can come out wrong.
+    encoding = other_code_page(raw, name)
     reading.assume(
         "encoding-guessed",
-        f"{name} is not UTF-8 (line {line}), and is read as cp1252.",
+        f"{name} is not UTF-8 (line {line}), and is read as {encoding or 'cp1252'}.",
         "If names look wrong, give --encoding.",
     )
+    if encoding:
+        return raw.decode(encoding)
     # Whatever is valid UTF-8 stays so, as in a file that two programs have edited.
     return raw.decode("utf-8", "surrogateescape").translate(_STRAY_BYTES)
 
@@ -58,6 +62,11 @@ def _words(line: str) -> list[str]:
 
 def _is_value(cell: str) -> bool:
     return kind(as_cell(cell)) in (NUMBER, DATE, ABSENT)
+
+
+def _is_several_values(cell: str) -> bool:
+    is_text = kind(as_cell(cell)) == TEXT and not part_of_year(cell)
+    return is_text and " " in cell.strip() and all(map(_is_value, cell.split()))
 
 
 def _split(line: str, separator: str) -> list[str]:
@@ -81,10 +90,7 @@ def _separator(lines: list[str], reading: Reading) -> str:
         if not rows or (2 * len(rows) < len(sample) and len(rows) < by_spaces):
             continue
         # Cells like '1955Q3 1' show that this character is a decimal comma, or only pads columns.
-        joined = sum(
-            any(kind(as_cell(c)) == TEXT and " " in c.strip() and all(map(_is_value, c.split())) for c in row)
-            for row, _ in rows
-        )
+        joined = sum(any(map(_is_several_values, row)) for row, _ in rows)
         is_padding = separator == "\t" and len({len(row) for row, _ in rows}) > len({n for _, n in rows}) == 1
         is_decimal = separator == "," and reading.decimal == "comma" and all(map(_is_value, sample[1:]))
         if 2 * joined <= len(rows) and not is_padding and not (is_decimal and '"' not in sample[-1]):

@@ -7,6 +7,8 @@ import numpy as np
 from rbcjax.data.cell_grid import ABSENT, DATE, EMPTY, NUMBER, TEXT, CellGrid
 from rbcjax.data.dates.cells import DATE_REMEDY, as_number
 from rbcjax.data.dates.stamps import stamp
+from rbcjax.data.dates.words import part_of_year
+from rbcjax.data.flags import is_flag
 from rbcjax.data.layout.date_columns import Dates
 from rbcjax.data.layout.headers import Header
 from rbcjax.data.numbers import shown
@@ -31,14 +33,20 @@ def dated_rows(grid: CellGrid, dates: Dates) -> list[int]:
     return [i for i in dates.cells if first <= i <= last]
 
 
-def other_frequencies(grid: CellGrid, dates: Dates) -> list[int]:
-    """The annual and monthly rows that statistical offices list along with the quarters."""
-    if dates.form != "written":
+def flag_rows(grid: CellGrid, dates: Dates) -> list[int]:
+    """In a wide table, a column of flags may follow each date's values, under no date or the same."""
+    if not grid.is_transposed:
         return []
-    found = {i: stamp(shown(cell)) for i, cell in enumerate(grid.cells[:, dates.columns[0]])}
-    quarters = {date.year for date in found.values() if date and date.form == "quarter"}
-    others = {i: date for i, date in found.items() if date and date.form in ("year", "month")}
-    return list(others) if len(quarters & {date.year for date in others.values()}) > 1 else []
+    rows = [i for i in dates.cells if dates.cells.get(i - 1) != dates.cells[i]]
+    is_series = (grid.kinds[rows] == NUMBER).any(axis=0)
+    is_series[: max(dates.columns) + 1] = False
+    beside = [
+        i + 1 for i in rows if i + 1 < len(grid.cells) and dates.cells.get(i + 1) in (None, dates.cells[i])
+    ]
+    marks = {i: grid.cells[i, is_series & (grid.kinds[i] != EMPTY)] for i in beside}
+    flagged = [i for i, cells in marks.items() if all(is_flag(shown(cell)) for cell in cells)]
+    # A single column after the last date may hold short names.
+    return flagged if flagged != [rows[-1] + 1] and any(len(marks[i]) for i in flagged) else []
 
 
 def undated_rows(grid: CellGrid, reading: Reading) -> list[int]:
@@ -88,9 +96,15 @@ def require_no_lost_rows(
         numbers, words = (kinds == NUMBER).sum(), (np.delete(grid.kinds[i], dates.columns) == TEXT).sum()
         usual_words = (np.delete(grid.kinds[rows[0]], dates.columns) == TEXT).sum()
         label = " ".join(shown(cell) for cell in grid.cells[i, list(dates.columns)]).strip()
-        letters = 12 if re.search(r"[12]\d{3}", label) and 2 * numbers >= len(numeric) else 4
+        letters = 20 if re.search(r"[12]\d{3}", label) and 2 * numbers >= len(numeric) else 4
         is_garbled = bool(re.search(r"\d", label)) and len(re.findall(r"[^\W\d]", label)) <= letters
         is_garbled &= not _SUMMARY.search(label)
+        # A quarter or month that has no year.
+        is_garbled |= any(
+            part_of_year(str(cell))
+            for cell in grid.cells[i, list(dates.columns)]
+            if grid.kinds[i, dates.columns[-1]] == TEXT
+        )
         if rows[0] < i < rows[-1]:
             is_repeat = any(list(grid.cells[i]) == list(grid.cells[own]) for own in header.rows)
             is_lost = (kinds > ABSENT).any() and not is_repeat

@@ -8,27 +8,11 @@ import numpy as np
 
 from rbcjax.data.cell_grid import DATE, EMPTY, NUMBER, TEXT, CellGrid
 from rbcjax.data.dates.cells import as_number, numeric_stamps
-from rbcjax.data.dates.stamps import part_of_year
+from rbcjax.data.dates.words import part_of_year
+from rbcjax.data.layout.carried_years import require_in_order
+from rbcjax.data.layout.date_headings import NEAR, role
 from rbcjax.data.numbers import Cell, shown
 from rbcjax.data.reading import Reading
-
-_ROLES = {
-    "date": "date dates observationdate obsdate sasdate datum fecha timeperiod timestamp datetime refdate "
-    "yearquarter yearqtr qdate dateq yearmonth mdate daten datestr",
-    "year": "year years yr yyyy jahr année annee año ano anno jaar",
-    "Q": "quarter quarters qtr quartal trimestre",
-    "M": "month months monat mois mes",
-    "day": "day",
-    "count": "time period periods période periodo zeit obs observation t yq ym",
-}
-_ROLE_OF = {word: role for role, words in _ROLES.items() for word in words.split()}
-# A header lies within this many rows of the top, and unnamed dates within as many columns of the left.
-NEAR = 100
-
-
-def role(cell: Cell) -> str | None:
-    """What a column with this heading says of time."""
-    return _ROLE_OF.get(re.sub(r"[\W_]", "", cell.casefold())) if isinstance(cell, str) else None
 
 
 @dataclass(frozen=True)
@@ -121,17 +105,28 @@ def _in_parts(grid: CellGrid, j: int, k: int, roles: dict[int, str | None]) -> D
     """Years in column j, perhaps written only where they change, with quarters or months in column k."""
     year = None
     parts: dict[int, tuple[int, str, int]] = {}
+    under_one_year: list[list[tuple[int, str, int]]] = []
     for i, (first, second) in enumerate(grid.cells[:, [j, k]]):
         if first != "":
             number = as_number(first)
             year = int(number) if number is not None and 1000 <= number < 2300 and number % 1 == 0 else None
+            under_one_year.append([])
         if year is not None and (part := part_of_year(shown(second))):
             parts[i] = (year, *part)
+            under_one_year[-1].append((i, *part))
     numbers = np.array([number for _, _, number in parts.values()])
     if (
         len(parts) < 2
         or 2 * len(parts) < np.isin(grid.kinds[min(parts) : max(parts), k], (NUMBER, TEXT)).sum()
     ):
+        return None
+    years = np.unique([year for year, _, _ in parts.values()])
+    # A series of whole numbers may lie among the years, but does not dwell on each.
+    if roles[j] != "year" and len(years) > 2 and not _mostly(np.diff(years) == 1):
+        return None
+    # M1 to M3, year after year, are series of money.
+    is_money = all(re.fullmatch("M[1-4]", shown(grid.cells[i, k])) for i in parts)
+    if is_money and len(years) > 1 and roles[k] is None:
         return None
     unit = roles[k] if roles[k] in ("Q", "M") else "Q" if numbers.max() <= 4 else "M"
     is_plain = not any(letter for _, letter, _ in parts.values())
@@ -140,11 +135,25 @@ def _in_parts(grid: CellGrid, j: int, k: int, roles: dict[int, str | None]) -> D
         steps = np.abs(np.diff([year * per_year + number for year, _, number in parts.values()]))
         if len(set(numbers)) < 3 or not _mostly(steps[steps > 0] == 1):
             return None
+    for block in under_one_year:
+        require_in_order(grid, block)
     cells: dict[int, Cell] = {i: f"{year}{letter or unit}{n}" for i, (year, letter, n) in parts.items()}
-    days = [column for column, named in roles.items() if named == "day" and unit == "M"][:1]
+    days = [column for column, named in roles.items() if named == "day" and unit == "M"]
+    days = [column for column in days if (grid.kinds[list(parts), column] == NUMBER).any()][:1]
     if days:
         cells = {i: f"{year}-{n}-{shown(grid.cells[i, days[0]])}" for i, (year, _, n) in parts.items()}
     return Dates((j, k, *days), cells, roles[j] == "year", "parts")
+
+
+def _names_parts(grid: CellGrid, k: int) -> bool:
+    """Whether a column names or counts quarters or months. M1 to M4 may be series of money."""
+    counts = set(grid.cells[grid.kinds[:, k] == NUMBER, k][:5000])
+    if len(counts) in (4, 12) and all(part_of_year(shown(cell)) for cell in counts):
+        return True
+    texts = set(grid.cells[grid.kinds[:, k] == TEXT, k][:5000])
+    parts = {part for text in texts if (part := part_of_year(text))}
+    is_money = max((number for _, number in parts), default=0) < 6 and ("M", 1) in parts
+    return len(parts) >= 4 and 2 * len(parts) > len(texts) and not is_money
 
 
 def _candidates(grid: CellGrid, reading: Reading) -> Iterator[Dates]:
@@ -152,14 +161,19 @@ def _candidates(grid: CellGrid, reading: Reading) -> Iterator[Dates]:
     near = range(min(width, NEAR) if grid.is_transposed else width)
     headings = {j: _heading(grid, j, reading) for j in near}
     roles = {j: named for j, (_, named) in headings.items()}
+    spelled_out = [k for k in near[:NEAR] if _names_parts(grid, k)]
     for j, heading in headings.items():
         if heading[1] or j < NEAR or j == width - 1 or (grid.kinds[:, j] == DATE).sum() > 1:
             found = _single(grid, j, heading, reading)
             yield from [found] if found else []
-            opening = [as_number(cell) for cell in grid.cells[grid.kinds[:, j] == NUMBER, j][:5]]
+            opening = [
+                as_number(cell) for cell in grid.cells[np.isin(grid.kinds[:, j], (NUMBER, DATE)), j][:5]
+            ]
             if any(n is not None and 1000 <= n < 2300 and n % 1 == 0 for n in opening):
                 named = [k for k in near if roles[k] in ("Q", "M", "count") and roles[j] == "year"]
-                partners = dict.fromkeys(k for k in (*named, j + 1, j - 1) if k in roles)
+                partners = dict.fromkeys(
+                    k for k in (*named, j + 1, j - 1, *spelled_out) if k in roles and k != j
+                )
                 yield from filter(None, (_in_parts(grid, j, k, roles) for k in partners))
 
 

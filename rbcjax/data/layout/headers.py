@@ -8,7 +8,7 @@ import numpy as np
 
 from rbcjax.data.cell_grid import ABSENT, DATE, NUMBER, TEXT, CellGrid
 from rbcjax.data.columns import spelled
-from rbcjax.data.layout.date_columns import role
+from rbcjax.data.layout.date_headings import role
 from rbcjax.data.numbers import Cell
 from rbcjax.runtime.errors import DataError, counted
 

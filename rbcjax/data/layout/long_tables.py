@@ -7,7 +7,12 @@ import pandas as pd
 _KEY = re.compile(
     r"(series|variable|indicator|country)(id|code|name)?|var|name|id|code|symbol|ticker|key|item"
 )
-_VALUE = re.compile(r"(obs|observation|data)?values?")
+_VALUE = re.compile(r"(obs|observation|data)?values?|valor|valeur|valore|wert|waarde|wartość|значение")
+# What SDMX, Statistics Canada and the BLS say about a value, in columns beside it.
+_ATTRIBUTE = re.compile(
+    r"obs(flag|status|conf|prebreak|com)|confstatus|decimals|unitmult(iplier)?|baseper(iod)?|powercode(code)?"
+    r"|uomid|scalarid|coordinate|dguid|status|symbol|terminated|footnotecodes|flag(s|codes)?"
+)
 
 
 def _bare(name: str) -> str:
@@ -20,6 +25,10 @@ def is_key_name(name: str) -> bool:
 
 def is_value_name(name: str) -> bool:
     return bool(_VALUE.fullmatch(_bare(name)))
+
+
+def is_attribute_name(name: str) -> bool:
+    return bool(_ATTRIBUTE.fullmatch(_bare(name)))
 
 
 def key_columns(index: pd.Index, labels: dict[int, list[str]], names: list[str]) -> list[int]:

@@ -1,0 +1,151 @@
+"""Finds which way time runs in a grid of cells, and which rows hold the data."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from rbcjax.data.cell_grid import DATE, EMPTY, NUMBER, TEXT, CellGrid
+from rbcjax.data.dates.cells import as_number, read_dates
+from rbcjax.data.dates.words import part_of_year
+from rbcjax.data.layout import body
+from rbcjax.data.layout.carried_years import with_whole_dates
+from rbcjax.data.layout.date_columns import Dates, date_candidates
+from rbcjax.data.layout.date_headings import role
+from rbcjax.data.layout.frequencies import other_frequencies
+from rbcjax.data.layout.headers import Header, find_header
+from rbcjax.data.numbers import shown
+from rbcjax.data.reading import Reading
+from rbcjax.runtime.errors import DataError
+
+
+def oriented(grid: CellGrid, reading: Reading) -> tuple[CellGrid, list[Dates]]:
+    """The grid with time running down it, and the columns that may date it."""
+    if reading.wants_no_dates or not grid.kinds.any():
+        return grid, []
+    upright = with_whole_dates(grid)
+    down = date_candidates(upright, reading)
+    if down and down[0].form != "count" and (down[0].is_named or down[0].columns[0] == 0):
+        return upright, down
+    turned = with_whole_dates(grid.transposed())
+    across = [dates for dates in date_candidates(turned, reading) if dates.form != "count"]
+    if across and (not down or across[0].rank > down[0].rank):
+        return turned, across
+    return upright, down
+
+
+def has_dates(grid: CellGrid, reading: Reading) -> bool:
+    found = oriented(grid, reading)[1]
+    return bool(found) and found[0].rank[:2] >= (True, 3)
+
+
+@dataclass
+class Table:
+    """The rows of data in a grid whose time runs down."""
+
+    grid: CellGrid
+    rows: list[int]
+    dates: Dates | None
+    reading: Reading
+
+    def __post_init__(self) -> None:
+        self.used = self.dates.columns if self.dates else ()
+        self.kinds = self.grid.kinds[self.rows]
+        self.counts = (self.kinds == NUMBER).sum(axis=0)
+        self.words = np.isin(self.kinds, (TEXT, DATE)).sum(axis=0)
+        # A few words among numbers are mistakes; a few numbers among words are labels.
+        is_numeric = (self.counts > 0) & (4 * self.counts >= self.words)
+        if self.grid.is_transposed:
+            is_numeric[: max(self.used) + 1] = False
+            # A footnote that commas have split.
+            is_numeric &= (self.counts > self.words) & (self.counts > (len(self.rows) > 3))
+        self.numeric = [j for j in np.flatnonzero(is_numeric).tolist() if j not in self.used]
+        if not self.numeric:
+            raise self._no_numbers()
+        self.header: Header = find_header(self.grid, self.rows, self.used, self.numeric)
+
+    def _no_numbers(self) -> DataError:
+        words = [(i, j) for i, j in np.argwhere(self.kinds == TEXT)[:50] if j not in self.used]
+        cause = f"{self.grid.name} has no column of numbers"
+        if words:
+            i, j = self.rows[words[-1][0]], words[-1][1]
+            cause += f": '{shown(self.grid.cells[i, j])}' ({self.grid.place(i, j)}) is not a number"
+        return DataError(f"{cause}.", "Give each series a column of plain numbers, not of formulas or text.")
+
+    def places(self) -> list[str]:
+        return [self.grid.row(i) for i in self.rows]
+
+    def index(self, dates: Dates | None) -> pd.Index:
+        if dates is None:
+            return pd.RangeIndex(len(self.rows))
+        cells = [dates.cells[i] for i in self.rows]
+        if dates.form == "count":
+            return pd.Index([int(as_number(cell) or 0) for cell in cells])
+        return read_dates(cells, self.places(), self.reading)
+
+    def label(self, j: int) -> str:
+        return self.header.names[j] or self.grid.column(j)
+
+    def is_part_of_date(self, j: int) -> bool:
+        if role(self.header.names[j]) not in ("Q", "M"):
+            return False
+        return all(part_of_year(shown(cell)) for cell in self.grid.cells[self.rows, j])
+
+    def is_row_count(self, j: int) -> bool:
+        name = self.header.names[j]
+        is_nameless = not name or name.casefold().startswith(("unnamed: ", "index"))
+        if not (is_nameless and j == 0 and len(self.numeric) > 1 and len(self.rows) > 2):
+            return False
+        numbers = np.array([as_number(cell) for cell in self.grid.cells[self.rows, j]], float)
+        return bool(any(self.header.names) and (np.abs(np.diff(numbers)) == 1).all())
+
+
+def _without(rows: list[int], grid: CellGrid, dates: Dates) -> tuple[CellGrid, Dates]:
+    kinds = grid.kinds.copy()
+    kinds[rows] = EMPTY
+    cells = {i: dates.cells[i] for i in sorted(set(dates.cells) - set(rows))}
+    return replace(grid, kinds=kinds), replace(dates, cells=cells)
+
+
+def located(grid: CellGrid, dates: Dates | None, reading: Reading) -> Table:
+    """The rows of data, once it is sure that no other row holds any."""
+    if dates and (flagged := body.flag_rows(grid, dates)):
+        reading.note(
+            "flags-dropped", f"The flags beside the values are dropped ({grid.rows_named(flagged)})."
+        )
+        grid, dates = _without(flagged, grid, dates)
+    kept, aside = other_frequencies(grid, dates) if dates else ("", [])
+    if dates and aside:
+        reading.note(
+            "rows-left-out",
+            f"Only the {kept}s are read, not the {'years or months' if kept == 'quarter' else 'years'} "
+            f"({grid.rows_named(aside)}).",
+        )
+        grid, dates = _without(aside, grid, dates)
+    rows = body.dated_rows(grid, dates) if dates else body.undated_rows(grid, reading)
+    if not rows:
+        raise DataError(
+            f"{grid.name} has no rows of data.", "Give a table with a row for each period, and numbers in it."
+        )
+    table = Table(grid, rows, dates, reading)
+    others = sorted(set(np.flatnonzero(grid.kinds.any(axis=1)).tolist()) - {*rows, *table.header.rows})
+    if dates:
+        body.require_no_lost_rows(grid, rows, others, dates, table.header, table.numeric)
+    body.require_even_rows(grid, rows, table.header, table.numeric)
+    if grid.is_transposed:
+        reading.note("table-layout", f"Each row is a series, with the dates on {grid.column(table.used[0])}.")
+    elif others and not grid.has_header:
+        names = f"The names are on {grid.rows_named(table.header.rows)}. " if table.header.rows else ""
+        reading.note("rows-left-out", f"{names}Not read as data: {grid.rows_named(others)}.")
+    if dates and dates.form == "count":
+        reading.note(
+            "date-reading", f"{table.label(table.used[0])} only orders the rows: its numbers are not dates."
+        )
+    if dates and dates.form == "numbers" and not dates.is_named:
+        where = grid.column(table.used[0])
+        reading.note(
+            "date-reading",
+            f"The numbers in {where} are read as dates.",
+            "If they are none, give --date-column none.",
+        )
+    return table
