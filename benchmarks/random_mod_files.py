@@ -129,7 +129,6 @@ def main():
     parser.add_argument("--keep", type=Path, metavar="DIR", help="keep the files and Dynare's answers here")
     options, outcomes = parser.parse_args(), Counter()
     jax.config.update("jax_disable_most_optimizations", True)
-    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
     warnings.simplefilter("ignore", rbc.RbcjaxWarning)
     with tempfile.TemporaryDirectory() as scratch:
         folder = options.keep or Path(scratch)
@@ -140,6 +139,8 @@ def main():
             path.write_text(random_file(random.Random(path.stem)))
         run_dynare(folder, [path.stem for path in new])
         for path in paths:
+            # Hundreds of compiled models would use up the process's memory maps.
+            jax.clear_caches()
             for command in re.findall(r"^(stoch_simul|estimation)\(", path.read_text(), re.MULTILINE):
                 outcome, detail = outcome_of(path, command)
                 outcomes[outcome] += 1

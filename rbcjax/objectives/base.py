@@ -161,6 +161,10 @@ class Objective(Protocol):
     def __repr__(self) -> str:
         return f"<{type(self).__name__}: {self.model.name} on {self.describe_data()}>"
 
+    def heading(self, value: float) -> list[str]:
+        """Two lines that say what was fitted to what, and give `value` its name."""
+        return [f"{self.model.name} on {self.describe_data()}", f"{self.describe()}: {value:.4f}"]
+
     def describe_data(self) -> str:
         index = self.data.index
         dates = f", {index[0]} to {index[-1]}" if isinstance(index, pd.PeriodIndex) else ""

@@ -37,7 +37,3 @@ def objective_values(objective: Objective) -> dict[str, Any]:
         "sample": [str(date) for date in (*objective.data.index[:1], *objective.data.index[-1:])],
         "n_obs": objective.n_obs,
     }
-
-
-def heading(objective: Objective, value: float) -> list[str]:
-    return [f"{objective.model.name} on {objective.describe_data()}", f"{objective.describe()}: {value:.4f}"]

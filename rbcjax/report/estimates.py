@@ -12,7 +12,6 @@ from rbcjax.objectives.protocols import MomentCovariance, Targets
 from rbcjax.optimise.estimate import Estimate
 from rbcjax.optimise.p_values import ChiSquare
 from rbcjax.report.charts import Chart
-from rbcjax.report.common import heading
 from rbcjax.report.panels import Panel, Series
 from rbcjax.report.report import Report
 from rbcjax.report.tables import Table
@@ -62,7 +61,7 @@ def sets_table(sets: ConfidenceSets) -> Table:
 
 
 def fit_heading(fit: Fit, j_test: ChiSquare | None) -> list[str]:
-    lines = heading(fit.objective, fit.loglik)
+    lines = fit.objective.heading(fit.loglik)
     if fit.log_posterior is not None:
         evidence = f"; log marginal likelihood (Laplace) {fit.log_marginal_likelihood:.4f}"
         lines.append(

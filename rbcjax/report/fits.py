@@ -9,7 +9,7 @@ from rbcjax.diagnostics.likelihood_ratio import LRTest
 from rbcjax.objectives.protocols import Smoothing
 from rbcjax.optimise.p_values import ChiSquare
 from rbcjax.report import estimates, figures
-from rbcjax.report.common import data_lines, heading, impulse_response_table, objective_values
+from rbcjax.report.common import data_lines, impulse_response_table, objective_values
 from rbcjax.report.cross_spectra import cross_spectrum_charts
 from rbcjax.report.history import add_history
 from rbcjax.report.likelihood_ratio import lr_tables, lr_values, ratio_chart
@@ -138,6 +138,6 @@ def evaluation_report(result: LikelihoodResult) -> Report:
     return Report(
         title=f"{objective.model.name}: {objective.value_name}",
         values=plain(objective_values(objective) | {"status": "ok"} | values),
-        summary=[*heading(objective, result.loglik), *prior, *data_lines(objective.data)],
+        summary=[*objective.heading(result.loglik), *prior, *data_lines(objective.data)],
         tables=[Table("gradient", "Gradient", frame.rename_axis("parameter"), note)],
     )

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from rbcjax.report.charts import Chart
-from rbcjax.report.common import data_lines, heading, objective_values
+from rbcjax.report.common import data_lines, objective_values
 from rbcjax.report.estimates import estimates_table
 from rbcjax.report.panels import Panel, Series
 from rbcjax.report.report import Report
@@ -75,7 +75,7 @@ def grid_summary(grid: Grid) -> Report:
     if grid.polished is not None:
         first = estimates_table(grid.polished, None)
         tables.append(Table("polished", f"Polished: {grid.polished.loglik:.4f}", first.frame, first.note))
-    summary = [*heading(grid.objective, grid.loglik), pace]
+    summary = [*grid.objective.heading(grid.loglik), pace]
     return Report("Grid search", summary=summary, tables=tables, notes=[*grid.notes])
 
 

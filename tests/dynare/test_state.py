@@ -37,7 +37,7 @@ def covariance(model):
         ("shocks; corr e, u = 0.5; end; shocks(overwrite); var e = 4; end;", [[4, 0], [0, 0]]),
         ("shocks; corr e, u = 0.5; end; shocks; var e = 0; end;", [[0, 0], [0, 1]]),
         (CLOSED + "steady; mu = 3; shocks; var e; stderr y; var u; stderr k; end;", [[4, 0], [0, 9]]),
-        (CLOSED + "check; shocks; var e; stderr y; var u; stderr k; end;", [[0, 0], [0, 9]]),
+        (CLOSED + "k = 1; check; shocks; var e; stderr y; var u; stderr k; end;", [[0, 0], [0, 1]]),
         (
             "homotopy_setup; mu, 5; end; shocks; var e = mu; end; steady; shocks; var u = y; end;",
             [[2, 0], [0, 5]],
