@@ -27,8 +27,9 @@ def call(*words, cwd=None, stdout=None):
 
 
 def install(extra):
-    """Again only if the requirements have changed, or the clone has moved."""
-    state = hashlib.sha256((ROOT / "pyproject.toml").read_bytes() + bytes(ROOT)).hexdigest()
+    """Again only if the requirements or the native core have changed, or the clone has moved."""
+    sources = [ROOT / "pyproject.toml", ROOT / "CMakeLists.txt", *sorted(ROOT.glob("rbcjax/**/*.[ch]pp"))]
+    state = hashlib.sha256(b"".join(path.read_bytes() for path in sources) + bytes(ROOT)).hexdigest()
     marker = ENVIRONMENT / f"installed-{extra or 'base'}"
     if PYTHON.exists() and marker.exists() and marker.read_text() == state:
         return

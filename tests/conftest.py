@@ -21,7 +21,7 @@ SHARED = Path(__file__).parents[2] / "shared" / "data"
 
 # These compile many functions and run each briefly, so optimising machine code is most of their time.
 BRIEF_RUNS = (
-    "burnside_eichenbaum cases docs dynare jobs kydland_prescott linear_quadratic model released state"
+    "burnside_eichenbaum cases docs dynare jobs kydland_prescott linear_quadratic model native released state"
 )
 
 

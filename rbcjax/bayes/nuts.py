@@ -1,4 +1,6 @@
-"""NumPyro's No-U-Turn sampler, one chain to a core, with jumps between modes after each step.
+"""NumPyro's No-U-Turn sampler, with jumps between modes after each step.
+
+On a CPU each chain has a core; on a GPU the chains are one batch.
 
 A jump is a Metropolis move to an independent draw from a mixture that covers the modes. Such draws
 do not depend on the chain, so they are evaluated beforehand, in a batch.
@@ -18,7 +20,7 @@ from rbcjax.objectives.base import Objective, guarded
 from rbcjax.optimise.batches import Batch
 from rbcjax.parameters.joint_prior import JointPrior
 from rbcjax.runtime.arrays import Tree
-from rbcjax.runtime.chunks import core_count
+from rbcjax.runtime.chunks import core_count, is_on_cpu
 from rbcjax.runtime.compilation import outermost_jit
 from rbcjax.runtime.journal import Journal
 from rbcjax.runtime.progress import Advance
@@ -85,6 +87,7 @@ class Chains:
         self._initial, self._transition = hmc(potential, algo="NUTS")
         self._from_gradients = jax.jit(jax.vmap(from_gradient))
         self._block = outermost_jit(self._run_block, static_argnums=())
+        self._blocks = outermost_jit(jax.vmap(self._run_block, in_axes=(0, None, 0)), static_argnums=())
         self._states: list[Tree] = []
         self._covariance = np.empty((0, 0))
 
@@ -181,7 +184,21 @@ class Chains:
             np.log(rng.uniform(size=filled.shape)),
         )
         inputs = jax.tree.map(lambda x: x.reshape(*shape, *x.shape[1:]), inputs)
+        return (self._on_threads if is_on_cpu() else self._in_one_batch)(inputs, shape[1], advance)
 
+    def _in_one_batch(self, inputs: Tree, blocks: int, advance: Advance) -> Draws:
+        """`inputs` have the axes (chain, block, transition)."""
+        states = jax.tree.map(lambda *parts: np.stack(parts), *self._states)
+        (states, jumps), parts = jax.device_put((states, self._jumps)), list[Draws]()
+        for block in range(blocks):
+            states, draws = self._blocks(states, jumps, jax.tree.map(lambda x, j=block: x[:, j], inputs))
+            parts.append(jax.device_get(draws))
+            advance(BLOCK * len(self._states))
+        states = jax.device_get(states)
+        self._states = [jax.tree.map(lambda x, j=j: x[j], states) for j in range(len(self._states))]
+        return jax.tree.map(lambda *own: np.concatenate(own, axis=1), *parts)
+
+    def _on_threads(self, inputs: Tree, blocks: int, advance: Advance) -> Draws:
         def one(chain: int, block: int) -> Draws:
             # Plain arrays have no weak types, which would make a second signature to compile.
             state = jax.tree.map(np.asarray, self._states[chain])
@@ -192,7 +209,7 @@ class Chains:
         is_stopped = False
 
         def rest_of(chain: int, done: list[Draws]) -> Draws:
-            while len(done) < shape[1] and not is_stopped:
+            while len(done) < blocks and not is_stopped:
                 done.append(one(chain, len(done)))
                 advance(BLOCK)
             return jax.tree.map(lambda *parts: np.concatenate(parts), *done)

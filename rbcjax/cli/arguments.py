@@ -7,7 +7,8 @@ from typing import Any, NoReturn
 
 from rbcjax.cli.data_arguments import data_command_options, data_options
 from rbcjax.cli.values import assignments, at_least, axis, number, number_range, prior
-from rbcjax.runtime.errors import suggestion
+from rbcjax.runtime.errors import RbcjaxError, suggestion
+from rbcjax.runtime.text import printable
 from rbcjax.runtime.version import __version__
 
 
@@ -176,13 +177,27 @@ _COMMANDS: dict[str, tuple[str, Callable[[argparse.ArgumentParser], None] | None
 }
 
 
+class _Version(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *_: object, **__: object) -> None:
+        # Only this flag needs JAX before a command has been understood.
+        from rbcjax.linalg.native.library import active_core
+
+        try:
+            print(f"rbcjax {__version__} ({active_core()})")
+        except RbcjaxError as error:
+            parser.exit(1, printable(f"error: {error}") + "\n")
+        parser.exit()
+
+
 def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     parser = _Parser(
         prog="rbcjax",
         description="Solve and estimate business-cycle models.",
         epilog="Try: rbcjax estimate time-to-build --against arma:4,8 --out results/",
     )
-    parser.add_argument("--version", action="version", version=f"rbcjax {__version__}")
+    parser.add_argument(
+        "--version", action=_Version, nargs=0, help="show the version, and which core is in use"
+    )
     subparsers = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
     commands = {}
     for name, (summary, add_options) in _COMMANDS.items():

@@ -30,6 +30,8 @@ def start_jax(device: str | None) -> None:
 
     import rbcjax.runtime.precision  # noqa: F401
 
+    # Each result is needed at once, so handing the work to another thread would only add a wait.
+    jax.config.update("jax_cpu_enable_async_dispatch", False)
     choose_device(device)
     if not jax.config.values["jax_compilation_cache_dir"]:
         folder = cache_folder() / "compiled"

@@ -5,13 +5,13 @@ import warnings
 from functools import cache, partial
 
 from rbcjax.dynare.calibration import calibration
-from rbcjax.dynare.graph import Graph, TooLarge
-from rbcjax.dynare.program import Program
 from rbcjax.dynare.reader import ModFile, too_large
 from rbcjax.dynare.source import Place
 from rbcjax.dynare.state import State
 from rbcjax.dynare.system import GIVEN_TOLERANCE, System, stacked_values
 from rbcjax.model.equations import STEADY_TOLERANCE, Equations, ShockSize
+from rbcjax.model.graph import Graph, TooLarge
+from rbcjax.model.program import Program
 from rbcjax.parameters.space import ParameterSpace
 from rbcjax.runtime.errors import ModelError, RbcjaxWarning, listing
 from rbcjax.runtime.notes import Note

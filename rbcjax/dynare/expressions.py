@@ -7,10 +7,10 @@ from typing import Any
 
 from lark import Token, Tree
 
-from rbcjax.dynare.graph import Graph, Node
 from rbcjax.dynare.limits import LONGEST_SHIFT
 from rbcjax.dynare.parsing import parse
 from rbcjax.dynare.source import Place, Span
+from rbcjax.model.graph import Graph, Node
 from rbcjax.runtime.errors import suggestion
 
 # Gives the node of a name, or None if there is no such name.

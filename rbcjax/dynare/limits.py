@@ -12,4 +12,3 @@ LONGEST_MACRO_ARRAY = 100_000
 LONGEST_SHIFT = 1_000
 # With those added for longer leads and lags.
 MOST_VARIABLES = 3_000
-MOST_OPERATIONS = 500_000

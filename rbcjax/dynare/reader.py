@@ -13,9 +13,7 @@ from rbcjax.dynare import keywords
 from rbcjax.dynare.estimated import read_estimated
 from rbcjax.dynare.expressions import parsed
 from rbcjax.dynare.first_line import first_line_options
-from rbcjax.dynare.graph import TooLarge
 from rbcjax.dynare.keywords import Effect, Entry
-from rbcjax.dynare.limits import MOST_OPERATIONS
 from rbcjax.dynare.macros import expanded
 from rbcjax.dynare.matlab import Matlab
 from rbcjax.dynare.options import account_for, apply_options, options_of
@@ -33,6 +31,7 @@ from rbcjax.dynare.state import (
 )
 from rbcjax.dynare.steady import await_steady_state
 from rbcjax.dynare.structure import StructureReader
+from rbcjax.model.graph import MOST_OPERATIONS, TooLarge
 from rbcjax.runtime.errors import ModelError
 
 
@@ -97,8 +96,6 @@ class _Reader:
         if (entry := keywords.COMMANDS.get(word)) and entry.effect is not Effect.APPLIED:
             self._require_no_stray(statement)
             account_for(state, word, entry, span.place())
-            if word == "check":
-                await_steady_state(state, span.place(), PARAMETER)
             return
         if entry:
             apply_options(state, options_of(statement), span.place())

@@ -10,9 +10,9 @@ from typing import NamedTuple
 from lark import Token, Tree
 
 from rbcjax.dynare.expressions import Translator, parsed
-from rbcjax.dynare.graph import Graph
 from rbcjax.dynare.keywords import Entry
 from rbcjax.dynare.source import Place, Span
+from rbcjax.model.graph import Graph
 from rbcjax.parameters.priors import Prior
 from rbcjax.runtime.errors import ModelError, nearest, suggestion
 

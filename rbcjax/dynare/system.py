@@ -7,14 +7,15 @@ import numpy as np
 from jax import Array
 
 from rbcjax.dynare.expressions import STEADY
-from rbcjax.dynare.graph import Node
-from rbcjax.dynare.program import MatrixProgram, Program
 from rbcjax.dynare.source import Place
 from rbcjax.dynare.state import PARAMETER, SHOCK, VARIABLE, Equation, State, known
 from rbcjax.dynare.timing import FirstOrderForm
 from rbcjax.linalg.quadratic import Timing
 from rbcjax.linalg.roots import find_root
 from rbcjax.model.equations import Values
+from rbcjax.model.formulas import Formulas, vector_formulas
+from rbcjax.model.graph import Node
+from rbcjax.model.program import Program
 from rbcjax.runtime.errors import counted, listing
 
 # Dynare accepts a steady state that the file gives if its residuals are under this.
@@ -109,7 +110,7 @@ class System:
 
         return residuals
 
-    def jacobian(self) -> Callable[[Array, Values], tuple[Array, Array]]:
+    def jacobian(self) -> Callable[[Array, Values], Sequence[Array]]:
         graph, (states, forward) = self.graph, self.timing()
         columns = self.symbols([self.variables[j] for j in forward], 1) + self.symbols(self.variables)
         columns += self.symbols([self.variables[j] for j in states], -1) + self.symbols(self.shocks)
@@ -127,15 +128,12 @@ class System:
         for row, residual in zip(rows, self.dynamic, strict=True):
             row[len(columns)] = self.at_rest(residual)
         parameters = self.parameters_in(self.dynamic)
-        program = MatrixProgram(graph, self.symbols([*self.declared, *parameters]), rows, len(columns) + 1)
+        widths = [len(forward), len(self.variables), len(states), len(self.shocks), 1]
+        formulas = Formulas(graph, self.symbols([*self.declared, *parameters]), rows, widths)
 
-        def jacobian(steady: Array, values: Values) -> tuple[Array, Array]:
-            table = program(
-                jnp.concatenate(
-                    [self.levels(steady)[: len(self.declared)], stacked_values(values, parameters)]
-                )
-            )
-            return table[:, -1], table[:, :-1]
+        def jacobian(steady: Array, values: Values) -> Sequence[Array]:
+            levels = self.levels(steady)[: len(self.declared)]
+            return formulas.at(jnp.concatenate([levels, stacked_values(values, parameters)]))
 
         return jacobian
 
@@ -177,10 +175,10 @@ class System:
         own = [self.in_own_units(name, self.at_rest(graph.symbol(name))) for name in self.variables]
         parameters = self.parameters_in([*self.static, *own])
         inputs = declared + self.symbols(parameters)
-        completed = Program(graph, inputs, own)
+        completed = vector_formulas(graph, inputs, own)
         if closed is not None:
             read = self.parameters_in(list(closed.values()))
-            program = Program(graph, self.symbols(read), list(closed.values()))
+            program = vector_formulas(graph, self.symbols(read), list(closed.values()))
 
             def given(values: Values) -> tuple[Array, Values]:
                 found = program(stacked_values(values, read))
@@ -198,10 +196,8 @@ class System:
             {column_of[symbol]: derivative for symbol, derivative in gradient.items()}
             for gradient in gradients
         ]
-        static, jacobian = (
-            Program(graph, inputs, self.static),
-            MatrixProgram(graph, inputs, rows, len(declared)),
-        )
+        static = vector_formulas(graph, inputs, self.static)
+        jacobian = Formulas(graph, inputs, rows, [len(declared)])
 
         def searched(values: Values) -> tuple[Array, Values]:
             fixed = stacked_values(values, parameters)
@@ -209,7 +205,7 @@ class System:
                 lambda x, p: static(jnp.concatenate([x, p])),
                 guess,
                 fixed,
-                jacobian=lambda x, p: jacobian(jnp.concatenate([x, p])),
+                jacobian=lambda x, p: jacobian.at(jnp.concatenate([x, p]))[0],
             )
             return completed(jnp.concatenate([root, fixed])), values
 

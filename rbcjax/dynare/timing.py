@@ -3,10 +3,10 @@
 from dataclasses import dataclass, field
 
 from rbcjax.dynare.expressions import STEADY
-from rbcjax.dynare.graph import Node
 from rbcjax.dynare.limits import LONGEST_SHIFT, MOST_VARIABLES
 from rbcjax.dynare.source import Place
 from rbcjax.dynare.state import DETERMINISTIC, PARAMETER, SHOCK, TREND, VARIABLE, State, known
+from rbcjax.model.graph import Node
 
 
 @dataclass

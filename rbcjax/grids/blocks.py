@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import jax
 import numpy as np
 
 from rbcjax.grids.points import Points
@@ -10,10 +11,11 @@ from rbcjax.objectives.base import Objective
 from rbcjax.optimise.batches import evaluate_many, many_lanes
 from rbcjax.optimise.search import best_scale
 from rbcjax.parameters.region import Region
+from rbcjax.runtime.chunks import is_on_cpu
 from rbcjax.runtime.errors import RbcjaxError, listing
 
-# Chunks in a block: a fraction of a second, which is what an interrupted run can lose.
-_CHUNKS = 64
+# A block takes a fraction of a second, which is what an interrupted run can lose.
+_CHUNKS, _MOST_CPU_POINTS = 64, 4096
 PROBES = 64
 
 
@@ -23,6 +25,8 @@ class Block(NamedTuple):
     statuses: np.ndarray
     # The parameters that were concentrated out, with axes (point, parameter).
     scales: np.ndarray
+    # Its own part of the tally, if a device has made that. The arrays above may then be empty.
+    summary: dict[str, np.ndarray] | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +38,8 @@ class Job:
 
     @property
     def block_size(self) -> int:
-        return _CHUNKS * many_lanes(self.objective, self.points.size)
+        size = _CHUNKS * many_lanes(self.objective, self.points.size)
+        return min(size, _MOST_CPU_POINTS * jax.local_device_count()) if is_on_cpu() else size
 
     @property
     def scaled(self) -> np.ndarray:

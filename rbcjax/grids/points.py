@@ -1,4 +1,7 @@
-"""Grids whose points are computed from their numbers, so that no grid is ever held whole."""
+"""Grids whose points are computed from their numbers, so that no grid is ever held whole.
+
+Numbers in a JAX array give points in a JAX array, which lets a GPU make its own.
+"""
 
 from __future__ import annotations
 
@@ -12,6 +15,7 @@ from numpy.typing import ArrayLike
 from rbcjax.parameters.region import Bounds, Region
 from rbcjax.parameters.space import Params
 from rbcjax.runtime import limits
+from rbcjax.runtime.arrays import SameArray, Tree, with_columns
 from rbcjax.runtime.errors import ModelError, RbcjaxError, listing, require_count, require_known
 from rbcjax.statespace.specification import Specification
 
@@ -32,16 +36,16 @@ class Cells:
         levels = np.unique(levels)
         return cls(levels[np.unique(np.linspace(0, len(levels) - 1, MOST_CELLS).round().astype(int))])
 
-    def holding(self, values: np.ndarray) -> np.ndarray:
-        return np.searchsorted((self.centres[1:] + self.centres[:-1]) / 2, values)
+    def holding(self, values: SameArray) -> SameArray:
+        return values.__array_namespace__().searchsorted((self.centres[1:] + self.centres[:-1]) / 2, values)
 
 
 class _Axis:
     def __init__(self, name: str, values: np.ndarray) -> None:
         self.values, self.size, self.cells = values, len(values), {name: Cells.of(values)}
 
-    def __call__(self, numbers: np.ndarray) -> np.ndarray:
-        return np.asarray(self.values[numbers, None])
+    def __call__(self, numbers: SameArray) -> SameArray:
+        return numbers.__array_namespace__().asarray(self.values)[numbers, None]
 
 
 class _Lattice:
@@ -51,17 +55,18 @@ class _Lattice:
         self.steps, self.size = steps, math.comb(steps + len(names) - 1, steps)
         self.cells = dict.fromkeys(names, Cells.of(np.arange(steps + 1) / steps))
 
-    def __call__(self, numbers: np.ndarray) -> np.ndarray:
+    def __call__(self, numbers: SameArray) -> SameArray:
         # ways[k][n]: how many ways k weights have to share at most n steps.
         ways = [np.ones(self.steps + 1, np.int64)]
         for _ in range(len(self.cells) - 1):
             ways.append(np.cumsum(ways[-1]))
-        from_end, left, taken = self.size - 1 - numbers, np.full(len(numbers), self.steps), []
-        for counts in ways[:0:-1]:
-            rest = np.searchsorted(counts, from_end, side="right")
+        xp, taken = numbers.__array_namespace__(), list[Tree]()
+        from_end, left = self.size - 1 - numbers, xp.full(len(numbers), self.steps)
+        for counts in map(xp.asarray, ways[:0:-1]):
+            rest = xp.searchsorted(counts, from_end, side="right")
             taken.append(left - rest)
-            from_end, left = from_end - np.where(rest > 0, counts[rest - 1], 0), rest
-        return np.stack([*taken, left], axis=1) / self.steps
+            from_end, left = from_end - xp.where(rest > 0, counts[rest - 1], 0), rest
+        return xp.stack([*taken, left], axis=1).astype(float) / self.steps
 
 
 class _Sobol:
@@ -85,12 +90,15 @@ class _Sobol:
         centres = np.quantile(early, (np.arange(count) + 0.5) / count, axis=0)
         self.cells = {name: Cells.of(column) for name, column in zip(region.names, centres.T, strict=True)}
 
-    def __call__(self, numbers: np.ndarray) -> np.ndarray:
-        gray, points = numbers ^ (numbers >> 1), np.tile(self.first, (len(numbers), 1))
+    def __call__(self, numbers: SameArray) -> SameArray:
+        gray, points = (
+            numbers ^ (numbers >> 1),
+            numbers.__array_namespace__().tile(self.first, (len(numbers), 1)),
+        )
         for bit, direction in enumerate(self.directions):
             points ^= (gray >> bit & 1)[:, None] * direction
         vectors = self.region.from_cube(points / 2**_BITS, on_faces=False)
-        return np.asarray(vectors[:, self.region.space.positions(self.region.names)])
+        return vectors[:, self.region.space.positions(self.region.names)]
 
 
 def _axis(model: Specification, name: str, given: ArrayLike) -> _Axis:
@@ -159,9 +167,14 @@ class Points:
         self.cells: dict[str, Cells] = {n: c for factor in self._factors for n, c in factor.cells.items()}
         self.positions = space.positions(self.cells)
 
-    def __call__(self, numbers: np.ndarray) -> np.ndarray:
+    def __call__(self, numbers: SameArray) -> SameArray:
         """The whole parameter vector of each."""
-        own = np.unravel_index(numbers, [factor.size for factor in self._factors])
-        vectors = np.tile(self.base, (len(numbers), 1))
-        vectors[:, self.positions] = np.hstack([f(n) for f, n in zip(self._factors, own, strict=True)])
-        return vectors
+        xp = numbers.__array_namespace__()
+        own = xp.unravel_index(numbers, [factor.size for factor in self._factors])
+        columns = xp.hstack([factor(n) for factor, n in zip(self._factors, own, strict=True)])
+        return with_columns(xp.tile(self.base, (len(numbers), 1)), self.positions, columns)
+
+    def cells_of(self, vectors: SameArray) -> dict[str, SameArray]:
+        """By parameter, the cell of its profile that holds each vector."""
+        columns = zip(self.cells.items(), self.positions, strict=True)
+        return {name: cells.holding(vectors[:, position]) for (name, cells), position in columns}

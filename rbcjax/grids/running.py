@@ -10,8 +10,9 @@ from pathlib import Path
 from rbcjax.grids import cluster
 from rbcjax.grids.blocks import Block, Job
 from rbcjax.grids.checkpoint import Folder, locked
+from rbcjax.grids.on_device import DeviceJob
 from rbcjax.grids.tally import Tally
-from rbcjax.runtime.chunks import on_all_cores
+from rbcjax.runtime.chunks import is_on_cpu, on_all_cores
 from rbcjax.runtime.progress import progress_bar
 
 SAVE_SECONDS = 2.0
@@ -40,11 +41,11 @@ def evaluated_grid(
             print(f"Resuming after {tally.done:,} of {points.size:,} points", file=sys.stderr)
         size = job.block_size
         spans = (range(a, min(a + size, points.size)) for a in range(tally.done, points.size, size))
-        blocks = (
-            on_all_cores(job, spans, is_compiled=True)
-            if client is None
-            else cluster.on_cluster(client, job, spans)
-        )
+        if client is None:
+            local = job if is_on_cpu() else DeviceJob(job, tally, save_values)
+            blocks = on_all_cores(local, spans, is_compiled=local is job)
+        else:
+            blocks = cluster.on_cluster(client, job, spans)
         _collect(blocks, tally, folder, points.size, progress)
     return tally
 
@@ -62,13 +63,14 @@ def _collect(
             for block in blocks:
                 if folder:
                     folder.add(block)
+                before = tally.done
                 tally.add(block)
                 now = time.perf_counter()
                 tally.arrays["seconds"], last = tally.arrays["seconds"] + now - last, now
                 if folder and now - saved > SAVE_SECONDS:
                     folder.save(tally)
                     saved = now
-                advance(len(block.values))
+                advance(tally.done - before)
     finally:
         if folder:
             folder.save(tally)

@@ -21,16 +21,14 @@ solution that the iteration never leaves.
 from functools import partial
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 from jaxtyping import Float, Int
 
-from rbcjax.linalg.lanes import batch_last, constant, invert, lu_inverse, product, size, to_back, to_front
-from rbcjax.linalg.lyapunov import MAX_SQUARINGS, solve_stein, sum_series
+from rbcjax.linalg.lanes import constant, invert, lu_inverse, product, size, to_back, to_front
+from rbcjax.linalg.lyapunov import MAX_SQUARINGS, sum_series
 from rbcjax.linalg.scaling import equilibration
-from rbcjax.runtime.arrays import Tree
 from rbcjax.runtime.status import Status
 
 # A root this close to the unit circle is a unit root, and counts as stable, as in Dynare.
@@ -119,13 +117,18 @@ def _newton_step(e: Array, f: Array, g: Array, h: Array, x: Array, wanted: Array
     feedback = invert(constant(jnp.eye(f.shape[0]), f) - product(x, g))
     left, carried = product(f, feedback), product(feedback, product(x, e))
     right = jnp.where(wanted[None, None], e + product(g, carried), 0)
-    step = sum_series(left, right, h + product(f, carried) - x, tolerance=1e-8)
+    step = sum_series(left, right, h + product(f, carried) - x, tolerance=1e-8)[0]
     return x + step, feedback + product(product(feedback, step), product(g, feedback))
 
 
-def _unstructured(shape: tuple[int, int], attempt: Array) -> Array:
+def fixed_trials(shape: tuple[int, int]) -> np.ndarray:
+    """A matrix with no structure for each pass."""
     noise = np.random.default_rng(1).uniform(-1, 1, (MAX_PASSES + 2, *shape))
-    return jnp.asarray(noise / max(1, *shape) ** 0.5)[attempt]
+    return np.asarray(noise / max(1, *shape) ** 0.5)
+
+
+def _unstructured(shape: tuple[int, int], attempt: Array) -> Array:
+    return jnp.asarray(fixed_trials(shape))[attempt]
 
 
 class _Refinement(NamedTuple):
@@ -209,7 +212,7 @@ def _solve_scaled(
     return end.k_inverse, status.astype(jnp.int32)
 
 
-def _solve(
+def solve_quadratic(
     timing: Timing,
     lead: Float[Array, "variables forward *batch"],
     now: Float[Array, "variables variables *batch"],
@@ -241,49 +244,3 @@ def _solve(
     start = (0, jnp.zeros_like(now), jnp.zeros(batch, jnp.int32), jnp.ones(batch, bool))
     k_inverse, status = lax.while_loop(lambda state: jnp.any(state[-1]), attempt, start)[1:3]
     return to_back(k_inverse), status
-
-
-@partial(jax.custom_jvp, nondiff_argnums=(0,))
-def stable_policy(
-    timing: Timing,
-    lead: Float[Array, "variables forward"],
-    now: Float[Array, "variables variables"],
-    lag: Float[Array, "variables states"],
-    shock: Float[Array, "variables shocks"],
-) -> tuple[
-    Float[Array, "variables states"],
-    Float[Array, "variables shocks"],
-    Float[Array, "variables variables"],
-    Int[Array, ""],
-]:
-    """Solve lead f' + now y + lag s₋₁ + shock e = 0 for y = P s₋₁ + Q e.
-
-    Returns P, Q, K⁻¹ and the status. The matrices mean nothing unless the status is OK.
-    """
-    k_inverse, status = batch_last(partial(_solve, timing))(lead, now, lag)
-    return -k_inverse @ lag, -k_inverse @ shock, k_inverse, status
-
-
-@stable_policy.defjvp
-def _stable_policy_jvp(timing: Timing, primals: tuple[Array, ...], tangents: tuple[Array, ...]) -> Tree:
-    """Differentiate K P + C = 0: one Stein equation for dX, and the rest follows."""
-    lead = primals[0]
-    d_lead, d_now, d_lag, d_shock = tangents
-    # Calling the rule itself, not its kernel, is what lets derivatives nest.
-    on_states, on_shocks, k_inverse, status = stable_policy(timing, *primals)
-    transition, expected = rows(on_states, timing.states), rows(on_states, timing.forward)
-    feedback = -k_inverse @ lead
-
-    direct = -k_inverse @ (d_lag + d_now @ on_states + d_lead @ (expected @ transition))
-    d_expected = solve_stein(rows(feedback, timing.forward), transition, rows(direct, timing.forward))
-    d_future = d_lead @ expected + lead @ d_expected
-
-    def through_k(solved: Array) -> Array:
-        return d_now @ solved + d_future @ rows(solved, timing.states)
-
-    return (on_states, on_shocks, k_inverse, status), (
-        direct + feedback @ (d_expected @ transition),
-        -k_inverse @ (d_shock + through_k(on_shocks)),
-        -k_inverse @ through_k(k_inverse),
-        np.zeros(status.shape, jax.dtypes.float0),
-    )

@@ -74,7 +74,7 @@ def _solve(motion: Array, cost: Array, trial: Array) -> tuple[Array, Array]:
         residual = size(change) / (size(value) + size(cost))
         is_open = (is_stable & (residual > TARGET_RESIDUAL) & (step < MAX_NEWTON_STEPS))[None, None]
         closed, change = jnp.where(is_open, closed, 0), jnp.where(is_open, change, 0)
-        return step + 1, value + sum_series(_transposed(closed), closed, change), residual
+        return step + 1, value + sum_series(_transposed(closed), closed, change)[0], residual
 
     def unfinished(state: tuple[int, Array, Array]) -> Array:
         return (state[0] <= MAX_NEWTON_STEPS) & jnp.any(is_stable & (state[2] > TARGET_RESIDUAL))

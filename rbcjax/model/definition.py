@@ -11,6 +11,7 @@ from jax import Array
 from rbcjax.linalg.quadratic import Timing
 from rbcjax.model.equations import Equations, ShockSize, Values
 from rbcjax.model.steady_state import search_steady_state
+from rbcjax.model.tracing import traced_formulas
 from rbcjax.parameters.space import ParameterSpace, as_number
 from rbcjax.runtime.arrays import Scalar
 from rbcjax.runtime.errors import ModelError, counted, listing, require_known, suggestion
@@ -144,6 +145,22 @@ class Definition:
         guess = self._point(self.guess(p) if callable(self.guess) else self.guess, "`guess`", 0.5)
         return search_steady_state(self._residuals, len(self.shocks), guess, values), values
 
+    def _steady_state_in_formulas(self, derived: Sequence[str]) -> Callable[[Values], tuple[Array, Values]]:
+        """The closed form as scalar formulas, for the native core."""
+        names, order = tuple(self.parameters), len(self.variables)
+
+        def of_vector(vector: Array) -> Array:
+            steady, values = self._steady_state(dict(zip(names, jnp.unstack(vector), strict=True)))
+            return jnp.concatenate([steady, jnp.array([values[name] for name in derived], float)])
+
+        formulas = traced_formulas(of_vector, len(names))
+
+        def steady_state(parameters: Values) -> tuple[Array, Values]:
+            found = formulas(jnp.array([parameters[name] for name in names], float))
+            return found[:order], parameters | dict(zip(derived, jnp.unstack(found[order:]), strict=True))
+
+        return steady_state
+
     def _named_residuals(self, dates: Sequence[Names], shock: Array, values: Values) -> Values:
         shocks = Names(dict(zip(self.shocks, jnp.unstack(shock), strict=True)), "shock")
         lag, now, lead = dates
@@ -206,7 +223,7 @@ class Definition:
             ),
             residuals=self._residuals,
             in_levels=replace(self, logs=frozenset())._residuals,
-            steady_state=self._steady_state,
+            steady_state=self._steady_state_in_formulas(derived) if self.closed_form else self._steady_state,
             is_closed_form=self.closed_form is not None,
             shocks=self.shocks,
             logs=self.logs,

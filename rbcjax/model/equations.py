@@ -1,6 +1,6 @@
 """A model's mathematics as functions of vectors, whichever language it was written in."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from jax import Array
@@ -40,9 +40,9 @@ class Equations:
     trends: Mapping[str, str] = field(default_factory=dict)
     # Helpers that stand for longer leads and lags; results leave them out.
     hidden: frozenset[str] = frozenset()
-    # At (steady state, values): the residuals, and their derivatives by the leads, variables, lags
-    # and shocks. Without it, `residuals` is differentiated automatically.
-    jacobian: Callable[[Array, Values], tuple[Array, Array]] | None = None
+    # At (steady state, values): the residuals' derivatives by the leads, variables, lags and shocks, and
+    # last the residuals as a column. Without it, `residuals` is differentiated.
+    jacobian: Callable[[Array, Values], Sequence[Array]] | None = None
     # `residuals` with every variable in its level, which lets one in logs turn negative.
     in_levels: Residuals | None = None
     steady_tolerance: float = STEADY_TOLERANCE

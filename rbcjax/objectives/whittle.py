@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from rbcjax.linalg.hermitian import log_det_and_trace
+from rbcjax.linalg.frequency_sums import whittle_sums
 from rbcjax.objectives.base import Evaluation, concluded
 from rbcjax.objectives.frequency_domain import FrequencyDomain, FrequencyWeights
 from rbcjax.objectives.leakage import Leakage, measure_leakage
@@ -19,13 +19,11 @@ from rbcjax.runtime.errors import SolutionError
 from rbcjax.runtime.notes import Note
 from rbcjax.runtime.status import Status
 from rbcjax.statespace.bands import (
+    Band,
     BandLike,
     fourier_multiplicity,
 )
 from rbcjax.statespace.specification import Specification, first_failure
-
-# A spectrum under this share of its mean is zero but for rounding, as after over-differencing.
-_VANISHED = 1e-20
 
 
 class Ordinates(NamedTuple):
@@ -54,13 +52,10 @@ class _Kernel:
 
     def __call__(self, vector: Array, ordinates: Ordinates) -> Evaluation:
         spectrum, status = self.model.fourier_spectrum(vector, self.observables, self.length)
-        log_det, trace, is_regular = log_det_and_trace(spectrum, jnp.asarray(ordinates.periodogram))
-        for j in range(len(spectrum)):
-            is_regular &= spectrum[j, j].real > _VANISHED * spectrum[j, j].real.mean()
-        n, weights = len(self.observables), ordinates.weights
-        terms = -0.5 * weights * (2 * n * np.log(2 * np.pi) + log_det + trace)
-        status = first_failure(status, jnp.all(is_regular | (weights == 0)), Status.SINGULAR)
-        found = Evaluation(terms.sum(), status, terms, jnp.sum(weights * trace), n * weights.sum())
+        weights = ordinates.weights
+        terms, value, quadratic, is_regular = whittle_sums(spectrum, ordinates.periodogram, weights)
+        status = first_failure(status, is_regular, Status.SINGULAR)
+        found = Evaluation(value, status, terms, quadratic, len(self.observables) * weights.sum())
         if self.by_series:
             own, seen = (jnp.einsum("iif->if", each).real for each in (spectrum, ordinates.periodogram))
             own = jnp.where(own > 0, own, 1)
@@ -114,6 +109,10 @@ class Whittle(FrequencyDomain):
 
     def for_sample(self, series: np.ndarray) -> Ordinates:
         return Ordinates(periodogram(series), self.counted_weights)
+
+    def within(self, band: Band) -> Ordinates:
+        """The arrays with no weight outside `band`."""
+        return self.on_frequencies(band.contains(self.periods)).arrays
 
     def normalised(self) -> tuple[Whittle, float]:
         """The weights are scaled so that Σ w² = Σ w, at which the score's variance is the information."""

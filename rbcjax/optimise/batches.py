@@ -8,7 +8,9 @@ import numpy as np
 from jax import Array
 from jax.sharding import Mesh, PartitionSpec
 
+from rbcjax.linalg.native.library import active_core
 from rbcjax.objectives.base import Evaluation, Kernel, Objective, with_gradient
+from rbcjax.optimise.memory import lanes_that_fit
 from rbcjax.runtime.arrays import AnyArray, Tree
 from rbcjax.runtime.chunks import in_chunks, is_on_cpu
 from rbcjax.runtime.compilation import outermost_jit
@@ -19,8 +21,10 @@ SMALL_MODEL = 24
 LANES_SMALL, LANES_LARGE = 64, 4
 # A VAR of few variables can still have large matrices; it then has more parameters than this.
 _FEW_PARAMETERS = 100
-# A GPU needs very many lanes to be busy; these keep a chunk's arrays to about a gigabyte.
-GPU_LANES_SMALL, GPU_LANES_LARGE = 16384, 256
+# With no derivatives to hold, larger chunks fit the cache, and the native core spends less between them.
+LANES_OF_VALUES = 256
+# On a GPU, so many lanes hold every start of a round of bootstrap samples at once.
+GPU_LANES_OF_SAMPLES = 512
 
 
 def is_small(objective: Objective) -> bool:
@@ -51,19 +55,24 @@ def _chunk_of_terms(kernel: Kernel, vectors: Array, arrays: Tree) -> Tree:
     return jax.vmap(kernel)(vectors, arrays).terms
 
 
-def lane_count(objective: Objective) -> int:
-    """For local optimisations, whose starts are few on any device."""
+def lane_count(objective: Objective, datasets: int = 1) -> int:
+    """For local optimisations on so many data sets, each of which has few starts."""
+    if not is_on_cpu():
+        wanted = LANES_SMALL if datasets == 1 else GPU_LANES_OF_SAMPLES
+        return min(wanted, lanes_that_fit(objective, gradients=True))
     is_light = is_small(objective) and len(objective.model.parameters) <= _FEW_PARAMETERS
-    return LANES_SMALL if is_light or not is_on_cpu() else LANES_LARGE
+    return LANES_SMALL if is_light else LANES_LARGE
 
 
 def many_lanes(objective: Objective, total: int) -> int:
     """The points in one call, over all devices, when there are `total` to evaluate."""
-    lanes, devices = lane_count(objective), jax.local_device_count()
+    devices = jax.local_device_count()
     if not is_on_cpu():
-        most = GPU_LANES_SMALL if is_small(objective) else GPU_LANES_LARGE
-        lanes = min(most, max(lanes, 2 ** (total // devices).bit_length()))
-    return lanes * devices
+        wanted = max(LANES_SMALL, 2 ** (total // devices).bit_length())
+        return int(min(wanted, lanes_that_fit(objective, gradients=False))) * devices
+    lanes = lane_count(objective)
+    is_quick = lanes == LANES_SMALL and objective.is_likelihood and active_core().library
+    return (LANES_OF_VALUES if is_quick else lanes) * devices
 
 
 def evaluate_many(
@@ -88,7 +97,7 @@ class Batch:
     def __init__(self, objective: Objective, datasets: Sequence[Tree] | None = None) -> None:
         self.objective = objective
         self.datasets = [objective.arrays] if datasets is None else list(datasets)
-        self.lanes = lane_count(objective)
+        self.lanes = lane_count(objective, len(self.datasets))
         self._stacked = jax.tree.map(lambda *arrays: np.stack(arrays), *self.datasets)
         self._last: tuple[bytes, Tree] = (b"", None)
 

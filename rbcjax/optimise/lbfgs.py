@@ -17,6 +17,7 @@ from jax import Array
 from rbcjax.optimise.batches import Batch
 from rbcjax.parameters.coordinates import Coordinates
 from rbcjax.runtime.arrays import Tree
+from rbcjax.runtime.chunks import is_on_cpu
 from rbcjax.runtime.compilation import outermost_jit
 from rbcjax.runtime.progress import Advance, silent
 
@@ -26,6 +27,8 @@ _MAX_TRIALS = 25
 _FIRST_STEP, _LONGEST_STEP = 0.02, 0.5
 # A start is given up if, at its pace since the last review, this many more would not catch the best.
 _REVIEW_EVERY, _PATIENCE = 100, 5
+# A GPU takes so many steps before the host looks for finished lanes. It divides the steps between reviews.
+_STEPS_ON_GPU = 10
 
 
 class Stopping(NamedTuple):
@@ -145,15 +148,22 @@ def _step(
     gradients: Array,
     refill: Array,
     starts: Array,
+    enough: Array | None,
 ) -> tuple[_Lane, Array]:
     """The lanes one evaluation on, and the vector that each wants next; a finished one, its mode."""
 
-    def one(lane: _Lane, value: Array, gradient: Array, refill: Array, start: Array) -> Tree:
-        lane = _choose(refill, _fresh(start), _advanced(coordinates, stopping, lane, value, gradient))
+    def one(
+        lane: _Lane, value: Array, gradient: Array, refill: Array, start: Array, enough: Array | None
+    ) -> Tree:
+        advanced = _advanced(coordinates, stopping, lane, value, gradient)
+        if enough is not None:
+            stopped = lane._replace(point=lane.point + lane.step * lane.direction, is_done=jnp.bool(True))
+            advanced = _choose((value >= enough) & ~lane.is_done, stopped, advanced)
+        lane = _choose(refill, _fresh(start), advanced)
         step = jnp.where(lane.is_done, 0, lane.step * lane.direction)
         return lane, coordinates.to_vector(lane.point + step)
 
-    return jax.vmap(one)(lanes, values, gradients, refill, starts)
+    return jax.vmap(one)(lanes, values, gradients, refill, starts, enough)
 
 
 def ascend(
@@ -175,11 +185,19 @@ def ascend(
     is_busy, refill = np.arange(batch.lanes) < len(starts), np.ones(batch.lanes, bool)
     next_job, settings = int(is_busy.sum()), jax.device_put((coordinates, stopping))
     best, earlier = np.full(datasets.max() + 1, -np.inf), np.full(batch.lanes, -np.inf)
-    for evaluation in itertools.count(1):
-        lanes, vectors = _step(*settings, lanes, values, gradients, refill, points[job])
-        found, gradients = batch.chunk(vectors, datasets[job])
-        values, refill = found.value, np.zeros(batch.lanes, bool)
-        is_done = np.asarray(lanes.is_done)
+    steps, none = 1 if is_on_cpu() else _STEPS_ON_GPU, jax.device_put(np.zeros(batch.lanes, bool))
+    for evaluation in itertools.count(steps, steps):
+        # On a CPU the host sees every value, and itself stops a lane that has enough.
+        given = (
+            (points[job], None)
+            if steps == 1
+            else jax.device_put((points[job], None if enough is None else enough[job]))
+        )
+        for step in range(steps):
+            lanes, vectors = _step(*settings, lanes, values, gradients, none if step else refill, *given)
+            found, gradients = batch.chunk(vectors, datasets[job])
+            values = found.value
+        is_done, refill = np.asarray(lanes.is_done), np.zeros(batch.lanes, bool)
         is_over = is_done if enough is None else is_done | (np.asarray(values) >= enough[job])
         if len(finished := np.flatnonzero(is_over & is_busy)):
             done = job[finished]

@@ -14,7 +14,7 @@ from rbcjax.optimise.lbfgs import LocalMaxima, Stopping, ascend
 from rbcjax.parameters.coordinates import Coordinates
 from rbcjax.parameters.region import Region
 from rbcjax.runtime.arrays import AnyArray, Tree
-from rbcjax.runtime.chunks import free_cores, on_all_cores
+from rbcjax.runtime.chunks import free_cores, is_on_cpu, on_all_cores
 from rbcjax.runtime.compilation import outermost_jit
 from rbcjax.runtime.progress import Advance, silent
 
@@ -100,21 +100,19 @@ class _PinnedBatch(Batch):
         self, batch: Batch, region: Region, datasets: np.ndarray, positions: np.ndarray, values: np.ndarray
     ) -> None:
         vars(self).update(vars(batch))
-        self._region, self._datasets, self._positions, self._values = region, datasets, positions, values
+        self._datasets, self._positions, self._values = datasets, positions, values
+        # NumPy is quicker for so few points, but on a GPU it would fetch them at every step.
+        self._pinned, self._pinned_gradients = (
+            (lambda *arrays, own=function: own(*map(np.asarray, arrays)))
+            if is_on_cpu()
+            else jax.jit(function)
+            for function in (region.pinned, region.pinned_gradients)
+        )
 
     def chunk(self, vectors: AnyArray, dataset: np.ndarray) -> tuple[Evaluation, Tree]:
-        vectors, positions, values = np.asarray(vectors), self._positions[dataset], self._values[dataset]
-        pinned = self._region.pinned(vectors, positions, values)
-        found, gradients = super().chunk(pinned, self._datasets[dataset])
-        gradients = np.array(gradients)
-        gradients[np.arange(len(positions)), positions] = 0
-        for group, mass in zip(self._region.groups, self._region.masses, strict=True):
-            rows = np.flatnonzero(np.isin(positions, group))
-            block, is_other = np.ix_(rows, group), group != positions[rows, None]
-            total = np.maximum((vectors[block] * is_other).sum(axis=1, keepdims=True), 1e-300)
-            mean = (gradients[block] * vectors[block]).sum(axis=1, keepdims=True) / total
-            gradients[block] = (gradients[block] - mean) * is_other * (mass - values[rows, None]) / total
-        return found, gradients
+        pins = self._positions[dataset], self._values[dataset]
+        found, gradients = super().chunk(self._pinned(vectors, *pins), self._datasets[dataset])
+        return found, self._pinned_gradients(vectors, *pins, gradients)
 
 
 def maximise_pinned(

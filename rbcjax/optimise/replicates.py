@@ -12,7 +12,7 @@ import numpy as np
 from jax import Array
 
 from rbcjax.objectives.base import Evaluation, Kernel, Objective
-from rbcjax.optimise.batches import Batch, is_small
+from rbcjax.optimise.batches import Batch, is_small, many_lanes
 from rbcjax.optimise.lbfgs import Stopping
 from rbcjax.optimise.local import even_coordinates, maximise_many
 from rbcjax.optimise.search import (
@@ -28,7 +28,7 @@ from rbcjax.optimise.search import (
 from rbcjax.parameters.coordinates import Coordinates
 from rbcjax.parameters.region import Region
 from rbcjax.runtime.arrays import Tree
-from rbcjax.runtime.chunks import in_chunks
+from rbcjax.runtime.chunks import in_chunks, is_on_cpu
 from rbcjax.runtime.compilation import outermost_jit
 from rbcjax.runtime.progress import silent
 
@@ -129,7 +129,11 @@ class SharedSearch:
                 return chunk_on_every_sample(kernel, points[chosen], samples)
             return _chunk_on_own_sample(kernel, points[chosen][:, rows], samples)
 
-        found = in_chunks(evaluate, len(points), batch.lanes, silent)
+        # On a GPU, each pair of a point and a sample takes a lane.
+        lanes = (
+            batch.lanes if is_on_cpu() else max(many_lanes(self.objective, ROUND * len(points)) // ROUND, 1)
+        )
+        found = in_chunks(evaluate, len(points), lanes, silent)
         starts, is_concentrated = [], True
         for j in range(len(batch.datasets)):
             vectors, own = points if is_shared else points[:, j], jax.tree.map(lambda a, j=j: a[:, j], found)

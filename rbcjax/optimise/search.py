@@ -12,6 +12,7 @@ from rbcjax.optimise.local import maximise_locally
 from rbcjax.optimise.modes import distinct_modes
 from rbcjax.parameters.region import Region
 from rbcjax.runtime import limits
+from rbcjax.runtime.arrays import SameArray, with_columns
 from rbcjax.runtime.errors import SolutionError
 from rbcjax.runtime.progress import Advance, progress_bar
 from rbcjax.runtime.status import Status
@@ -73,29 +74,27 @@ def search_points(region: Region, count: int, seed: int) -> np.ndarray:
     return region.clipped(region.base + reach * (points - region.base))
 
 
-def best_factor(region: Region, vectors: np.ndarray, found: Evaluation) -> tuple[np.ndarray, np.ndarray]:
+def best_factor(region: Region, vectors: SameArray, found: Evaluation) -> tuple[SameArray, SameArray]:
     """The best common factor of each vector's standard deviations, and the value predicted with it.
 
     The last axis of `found` runs over the vectors.
     """
-    sizes = vectors[:, region.singles[region.scaling]]
+    xp, sizes = vectors.__array_namespace__(), vectors[:, region.singles[region.scaling]]
     with np.errstate(all="ignore"):
-        ratios = np.array([region.lower[region.scaling], region.upper[region.scaling]])[:, None] / sizes
-        least = np.where(sizes > 0, ratios[0], 0).max(axis=1, initial=0)
-        most = np.where(sizes > 0, ratios[1], np.inf).min(axis=1, initial=np.inf)
-        factor = np.clip(np.sqrt(found.quadratic / found.n_terms), least, most)
-        gain = -found.n_terms * np.log(factor) - found.quadratic * (factor**-2 - 1) / 2
-        is_usable = np.isfinite(found.value + gain)
-        return np.where(is_usable, factor, 1), np.where(is_usable, found.value + gain, found.value)
+        least = xp.where(sizes > 0, region.lower[region.scaling] / sizes, 0).max(axis=1, initial=0)
+        most = xp.where(sizes > 0, region.upper[region.scaling] / sizes, np.inf).min(axis=1, initial=np.inf)
+        factor = xp.clip(xp.sqrt(found.quadratic / found.n_terms), least, most)
+        gain = -found.n_terms * xp.log(factor) - found.quadratic * (factor**-2 - 1) / 2
+        is_usable = xp.isfinite(found.value + gain)
+        return xp.where(is_usable, factor, 1), xp.where(is_usable, found.value + gain, found.value)
 
 
-def rescaled(region: Region, vectors: np.ndarray, factors: np.ndarray) -> np.ndarray:
-    scaled = vectors.copy()
-    scaled[:, region.singles[region.scaling]] *= factors[:, None]
-    return region.clipped(scaled)
+def rescaled(region: Region, vectors: SameArray, factors: SameArray) -> SameArray:
+    columns = region.singles[region.scaling]
+    return region.clipped(with_columns(vectors.copy(), columns, vectors[:, columns] * factors[:, None]))
 
 
-def best_scale(region: Region, vectors: np.ndarray, found: Evaluation) -> tuple[np.ndarray, np.ndarray]:
+def best_scale(region: Region, vectors: SameArray, found: Evaluation) -> tuple[SameArray, SameArray]:
     """Each vector with its standard deviations times their best common factor, and the predicted value."""
     factors, values = best_factor(region, vectors, found)
     return rescaled(region, vectors, factors), values

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 
 from rbcjax.parameters.space import Parameterised, Params
+from rbcjax.runtime.arrays import SameArray, with_columns
 from rbcjax.runtime.errors import ModelError, listing, require_known
 
 Bounds = Mapping[str, tuple[float, float]]
@@ -88,39 +89,42 @@ class Region:
         narrowed.is_bounded = self.is_bounded | is_held
         return narrowed
 
-    def from_cube(self, cube: np.ndarray, on_faces: bool = True) -> np.ndarray:
+    def from_cube(self, cube: SameArray, on_faces: bool = True) -> SameArray:
         """Parameter vectors that fill the region as `cube` fills [0, 1]^dimension."""
-        folded = np.clip((1 + 2 * _OVERHANG) * cube - _OVERHANG, 0, 1) if on_faces else cube
-        count = len(self.singles)
+        xp, count = cube.__array_namespace__(), len(self.singles)
+        folded = xp.clip((1 + 2 * _OVERHANG) * cube - _OVERHANG, 0, 1) if on_faces else cube
         centred = 2 * cube[:, :count] - 1
         width = np.where(self.is_bounded, self.upper - self.anchor, 0)
-        vectors = np.tile(self.base, (len(cube), 1))
-        vectors[:, self.singles] = np.select(
+        singles = xp.select(
             [self.is_bounded, self.has_lower | self.has_upper],
             [
                 self.anchor + width * folded[:, :count],
                 self.anchor + self.sign * self.scale * _SPREAD**centred,
             ],
-            self.base[self.singles] + self.scale * np.tan(1.5 * centred),
+            self.base[self.singles] + self.scale * xp.tan(1.5 * centred),
         )
+        vectors = with_columns(xp.tile(self.base, (len(cube), 1)), self.singles, singles)
         for group, mass in zip(self.groups, self.masses, strict=True):
-            left = np.full(len(cube), mass)
+            left = xp.full(len(cube), mass)
             for j, position in enumerate(group[:-1]):
                 # The quantile of a stick's share under the uniform distribution on the simplex.
                 share = 1 - (1 - folded[:, count + j]) ** (1 / (len(group) - 1 - j))
-                vectors[:, position], left = left * share, left * (1 - share)
-            vectors[:, group[-1]] = left
+                vectors, left = with_columns(vectors, position, left * share), left * (1 - share)
+            vectors = with_columns(vectors, group[-1], left)
             count += len(group) - 1
         return self.clipped(vectors)
 
-    def clipped(self, vectors: np.ndarray) -> np.ndarray:
+    def clipped(self, vectors: SameArray) -> SameArray:
         """Each vector moved into the region: fixed values restored, and free ones within bounds."""
-        inside = np.tile(self.base, (len(vectors), 1))
-        inside[:, self.singles] = np.clip(vectors[:, self.singles], self.lower, self.upper)
+        xp = vectors.__array_namespace__()
+        singles = xp.clip(vectors[:, self.singles], self.lower, self.upper)
+        inside: SameArray = with_columns(xp.tile(self.base, (len(vectors), 1)), self.singles, singles)
         for group, mass in zip(self.groups, self.masses, strict=True):
-            weights = np.maximum(vectors[:, group], 0)
-            weights[weights.sum(axis=1) == 0] = 1
-            inside[:, group] = np.minimum(mass * (weights / weights.sum(axis=1, keepdims=True)), 1)
+            weights = xp.maximum(vectors[:, group], 0)
+            weights = xp.where(weights.sum(axis=1, keepdims=True) == 0, 1, weights)
+            inside = with_columns(
+                inside, group, xp.minimum(mass * (weights / weights.sum(axis=1, keepdims=True)), 1)
+            )
         return inside
 
     def limits(self) -> tuple[np.ndarray, np.ndarray]:
@@ -135,15 +139,31 @@ class Region:
         lower, upper = self.limits()
         return np.asarray((vector <= lower + within) | (vector >= upper - within))
 
-    def pinned(self, vectors: np.ndarray, positions: np.ndarray, values: np.ndarray) -> np.ndarray:
+    def pinned(self, vectors: SameArray, positions: SameArray, values: SameArray) -> SameArray:
         """Each vector with one entry set to a value. Other weights keep their proportions and the sum."""
-        moved = np.array(vectors, float)
+        xp, moved = vectors.__array_namespace__(), vectors.astype(float)
         for group, mass in zip(self.groups, self.masses, strict=True):
-            rows = np.flatnonzero(np.isin(positions, group))
-            others = np.maximum(moved[np.ix_(rows, group)], 1e-300) * (group != positions[rows, None])
-            moved[np.ix_(rows, group)] = others / others.sum(1, keepdims=True) * (mass - values[rows, None])
-        moved[np.arange(len(moved)), positions] = values
-        return moved
+            is_other = group[None] != positions[:, None]
+            others = xp.maximum(moved[:, group], 1e-300) * is_other
+            shared = others / xp.maximum(others.sum(1, keepdims=True), 1e-300) * (mass - values[:, None])
+            moved = with_columns(
+                moved, group, xp.where(is_other.all(1, keepdims=True), moved[:, group], shared)
+            )
+        return xp.where(np.arange(moved.shape[1])[None] == positions[:, None], values[:, None], moved)
+
+    def pinned_gradients(
+        self, vectors: SameArray, positions: SameArray, values: SameArray, gradients: SameArray
+    ) -> SameArray:
+        """The gradients at the `pinned` vectors, as gradients by `vectors`."""
+        xp = vectors.__array_namespace__()
+        own = xp.where(np.arange(vectors.shape[1])[None] == positions[:, None], 0, gradients)
+        for group, mass in zip(self.groups, self.masses, strict=True):
+            is_other, block = group[None] != positions[:, None], own[:, group]
+            total = xp.maximum((vectors[:, group] * is_other).sum(axis=1, keepdims=True), 1e-300)
+            mean = (block * vectors[:, group]).sum(axis=1, keepdims=True) / total
+            shared = (block - mean) * is_other * (mass - values[:, None]) / total
+            own = with_columns(own, group, xp.where(is_other.all(1, keepdims=True), block, shared))
+        return own
 
     def directions(self, vector: np.ndarray) -> np.ndarray:
         """Rows that span the face of the region on which `vector` lies."""

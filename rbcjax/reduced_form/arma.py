@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from rbcjax.linalg.native.kernel import NativeKernel
+from rbcjax.linalg.native.primitives import Matrices, Shape
 from rbcjax.parameters.declarations import Parameter
 from rbcjax.parameters.space import ParameterSpace, Params
 from rbcjax.reduced_form import polynomials
@@ -112,13 +114,9 @@ class ARMA(Specification):
         return system, jnp.int32(Status.OK)
 
     def fourier_spectrum(self, vector: Array, variables: tuple[str, ...], length: int) -> tuple[Array, Array]:
-        def power(polynomial: Array) -> Array:
-            angles = np.outer(np.arange(len(polynomial)), fourier_frequencies(length))
-            return (polynomial @ np.cos(angles)) ** 2 + (polynomial @ np.sin(angles)) ** 2
-
-        ar, ma = self._polynomials(vector)
-        density = vector[-1] ** 2 / (2 * np.pi) * power(ma) / power(ar)
-        return density[None, None], jnp.int32(Status.OK)
+        return _Spectrum(self, length)(vector[None], np.full((1, 1), float(self.max_root)))[0][
+            None
+        ], jnp.int32(Status.OK)
 
     def containing(self, system: StateSpace) -> tuple[ARMA, np.ndarray] | None:
         """Beyond lag q the autocovariances obey the AR polynomial; what it leaves is the MA part."""
@@ -187,3 +185,25 @@ class ARMA(Specification):
                 "root-bound", f"The inverse roots of {self.name} are kept within {self.max_root:g}{reached}."
             )
         ]
+
+
+@dataclass(frozen=True)
+class _Spectrum(NativeKernel):
+    model: ARMA
+    length: int
+    name, smooth_outputs = "arma", 1
+
+    def twin(self, *inputs: Array) -> Matrices:
+        def power(polynomial: Array) -> Array:
+            angles = np.outer(np.arange(len(polynomial)), fourier_frequencies(self.length))
+            return (polynomial @ np.cos(angles)) ** 2 + (polynomial @ np.sin(angles)) ** 2
+
+        vector = inputs[0][0]
+        ar, ma = self.model._polynomials(vector)
+        return [(vector[-1] ** 2 / (2 * np.pi) * power(ma) / power(ar))[None]]
+
+    def shapes(self, *inputs: Shape) -> Sequence[Shape]:
+        return [(1, self.length // 2 + 1)]
+
+    def settings(self) -> Sequence[int]:
+        return (self.model.p, self.model.q, self.length)

@@ -13,3 +13,11 @@ Scalar: TypeAlias = float | Array
 Tree: TypeAlias = Any
 # In a function that returns the kind of array that it is given.
 SameArray = TypeVar("SameArray", np.ndarray, Array)
+
+
+def with_columns(matrix: SameArray, columns: Any, values: Any) -> SameArray:
+    """`matrix[:, columns] = values`, for NumPy and JAX alike. NumPy's array is changed in place."""
+    if isinstance(matrix, np.ndarray):
+        matrix[:, columns] = values
+        return matrix
+    return matrix.at[:, columns].set(values)

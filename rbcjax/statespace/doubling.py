@@ -9,6 +9,8 @@ Stopping at the sample's length makes this exact with no steady state to converg
 holds for models that are not invertible, and for the moving-average unit roots of differenced series.
 """
 
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import jax
@@ -20,6 +22,8 @@ from jaxtyping import Float
 from rbcjax.linalg.factors import inverse_and_log_det, whitening
 from rbcjax.linalg.lanes import size
 from rbcjax.linalg.lyapunov import solve_lyapunov
+from rbcjax.linalg.native.kernel import NativeKernel
+from rbcjax.linalg.native.primitives import Matrices, Shape
 from rbcjax.runtime.arrays import Tree
 from rbcjax.statespace.system import StateSpace
 
@@ -94,10 +98,7 @@ def _reference(system: StateSpace) -> Array:
     )
 
 
-def exact_densities(
-    system: StateSpace, data: Float[Array, "periods series"], lengths: tuple[int, ...]
-) -> list[Density]:
-    """The density of the first so many rows of `data`, for each of `lengths`, from a stationary start."""
+def _densities(system: StateSpace, data: Array, lengths: tuple[int, ...]) -> list[Density]:
     t, z, r = system.transition, system.loading, system.impact @ system.shock_factor
     noise, reference = r @ r.T, _reference(system)
     following, gain, (whitener, log_det, is_regular) = _filter_step(system, reference)
@@ -154,3 +155,36 @@ def exact_densities(
         return Density(length * constant - log_dets / 2, quadratic, regular, accurate)
 
     return [density(length) for length in lengths]
+
+
+@dataclass(frozen=True)
+class _Exact(NativeKernel):
+    lengths: tuple[int, ...]
+    name, smooth_outputs = "exact", 2
+
+    def twin(self, *inputs: Array) -> Matrices:
+        t, r, z, d, factor, errors, centred = inputs
+        system = StateSpace(t, r, z, d, jnp.zeros(len(z)), factor, errors[0], (), ())
+        return [
+            jnp.array([part], float) for part in zip(*_densities(system, centred, self.lengths), strict=True)
+        ]
+
+    def shapes(self, *inputs: Shape) -> Sequence[Shape]:
+        return [(1, len(self.lengths))] * 4
+
+    def settings(self) -> Sequence[int]:
+        return (len(self.lengths), *self.lengths)
+
+
+def exact_densities(
+    system: StateSpace, data: Float[Array, "periods series"], lengths: tuple[int, ...]
+) -> list[Density]:
+    """The density of the first so many rows of `data`, for each of `lengths`, from a stationary start."""
+    if not len(system.transition):
+        return _densities(system, data, lengths)
+    assert 0 < min(lengths) <= max(lengths) <= len(data)
+    constant, quadratic, is_regular, is_accurate = _Exact(lengths)(*system.matrices, data - system.mean[None])
+    return [
+        Density(constant[0, j], quadratic[0, j], is_regular[0, j] != 0, is_accurate[0, j] != 0)
+        for j in range(len(lengths))
+    ]

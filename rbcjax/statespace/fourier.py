@@ -21,7 +21,7 @@ from jax import Array, lax
 from jaxtyping import Bool, Float
 
 from rbcjax.linalg.factors import inverse_and_log_det, whitening
-from rbcjax.linalg.hermitian import whitened
+from rbcjax.linalg.frequency_sums import weighted_products
 from rbcjax.linalg.lyapunov import solve_lyapunov
 from rbcjax.linalg.periodic import fourier_transfer
 from rbcjax.statespace.bands import fourier_frequencies, fourier_multiplicity
@@ -82,23 +82,17 @@ def band_density(
     differenced series, while their own covariance is not.
     """
     length, n = series.shape
-    found, inner = _regression(system, series), slice(1, (length + 1) // 2)
+    found, is_inner = _regression(system, series), fourier_multiplicity(length) == 2
     size = len(found.prior_mean)
 
-    inside = is_used[inner]
-    spectrum = jnp.where(inside[None, None], found.spectrum[..., inner], np.eye(n)[..., None])
-    blocks = [found.regressors[..., inner], found.coefficients[..., inner]]
-    blocks, log_dets, is_regular = whitened(spectrum, [block * inside[None, None] for block in blocks])
-    u, d = (
-        np.sqrt(2)
-        * jnp.stack([b.real, b.imag]).transpose(2, 0, 1, 3).reshape(b.shape[1], 2 * n * len(inside))
-        for b in blocks
-    )
-    covariance, log_det, projected = found.prior_covariance, 2 * log_dets.sum(), u @ d[0]
+    blocks = jnp.concatenate([found.regressors, found.coefficients], axis=1)
+    # Each of these frequencies has a mirror image.
+    products, log_det, is_regular = weighted_products(found.spectrum, blocks, is_used & is_inner)
+    covariance, log_det, projected = found.prior_covariance, 2 * log_det, 2 * products[:-1, -1]
     if size:
-        inverse, correction = inverse_and_log_det(jnp.eye(size) + covariance @ (u @ u.T))
+        inverse, correction = inverse_and_log_det(jnp.eye(size) + 2 * covariance @ products[:-1, :-1])
         covariance, log_det = inverse @ covariance, log_det + correction
-    mean, periodic = covariance @ projected, d[0] @ d[0]
+    mean, periodic = covariance @ projected, 2 * products[-1, -1]
 
     ends = [0] if length % 2 else [0, length // 2]
     is_seen = jnp.repeat(jnp.stack([is_used[j] for j in ends]), n)
@@ -118,7 +112,7 @@ def band_density(
     return Density(
         constant=-0.5 * (count * _LOG_2PI + log_det + end_log_det),
         quadratic=quadratic,
-        is_regular=is_regular.all() & is_end_regular,
+        is_regular=is_regular & is_end_regular,
         is_accurate=periodic <= _CANCELLED * quadratic,
     )
 

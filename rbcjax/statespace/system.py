@@ -14,7 +14,7 @@ from jaxtyping import Complex, Float, Inexact
 
 from rbcjax.linalg.factors import semidefinite_cholesky
 from rbcjax.linalg.lyapunov import roots_within, solve_lyapunov
-from rbcjax.linalg.periodic import fourier_transfer
+from rbcjax.linalg.periodic import fourier_spectrum, spectral_density
 from rbcjax.linalg.projection import unit_root_projector
 from rbcjax.linalg.quadratic import UNIT_ROOT_MARGIN, rows
 from rbcjax.runtime import limits
@@ -133,18 +133,17 @@ class StateSpace:
 
         Much faster than `spectrum`. The caller checks stationarity.
         """
-        on_states, on_impact = self.impact @ self.shock_factor, self.direct @ self.shock_factor
-        lagged = fourier_transfer(self.transition, on_states, self.loading, length)
-        return self.density_of(lagged + on_impact[..., None])
+        return fourier_spectrum(self.matrices, length)
+
+    @property
+    def matrices(self) -> tuple[Array, ...]:
+        """T, R, Z, D, L, and the measurement errors' standard deviations as a row."""
+        errors = self.measurement_std[None]
+        return self.transition, self.impact, self.loading, self.direct, self.shock_factor, errors
 
     def density_of(self, transfer: Array) -> Array:
         """The spectrum from the transfer function, both with the frequency as last axis."""
-        noise = jnp.diag(self.measurement_std**2)[..., None]
-        if len(self.variables) == 1:
-            power = jnp.sum(transfer.real**2 + transfer.imag**2, axis=1, keepdims=True)
-        else:
-            power = jnp.sum(transfer[:, None] * transfer[None].conj(), axis=2)
-        return (power + noise) / (2 * np.pi)
+        return spectral_density(transfer, self.measurement_std)
 
     def _if_stationary(self, moments: Array) -> Array:
         return jnp.where(self.is_stationary(), moments, jnp.nan)

@@ -7,8 +7,9 @@ from small_models import differences, lattice
 
 import rbcjax as rbc
 from rbcjax.linalg.lyapunov import solve_stein
+from rbcjax.linalg.policy import stable_policy
 from rbcjax.linalg.projection import unit_root_projector
-from rbcjax.linalg.quadratic import Timing, stable_policy
+from rbcjax.linalg.quadratic import Timing
 
 
 @pytest.fixture(scope="module")

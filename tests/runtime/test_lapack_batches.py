@@ -10,6 +10,7 @@ import rbcjax.runtime.compilation  # noqa: F401
 EVERY_CORE_FACTORISES = """
 from concurrent.futures import ThreadPoolExecutor
 import jax, jax.numpy as jnp, numpy as np
+import rbcjax.runtime.compilation
 from rbcjax.runtime.chunks import core_count
 
 matrices = np.random.default_rng(0).normal(size=(64, 24, 24))

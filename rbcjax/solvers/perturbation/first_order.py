@@ -5,16 +5,16 @@ from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 from jaxtyping import Float
 
 from rbcjax.linalg.factors import semidefinite_cholesky
-from rbcjax.linalg.quadratic import rows, stable_policy
+from rbcjax.linalg.policy import stable_policy
+from rbcjax.linalg.quadratic import rows
 from rbcjax.model.equations import Equations, ShockSize, Values
-from rbcjax.runtime.arrays import AnyArray
+from rbcjax.model.jacobian import traced_jacobian
 from rbcjax.runtime.status import Status
 from rbcjax.statespace.specification import first_failure
 from rbcjax.statespace.system import StateSpace
@@ -37,25 +37,6 @@ class Linearisation(NamedTuple):
     holds: Array
 
 
-def _column_edges(equations: Equations) -> np.ndarray:
-    states, forward = equations.timing
-    return np.cumsum([len(forward), len(equations.variables), len(states), len(equations.shocks)])
-
-
-def _automatic_jacobian(equations: Equations, steady: Array, values: Values) -> tuple[Array, Array]:
-    (states, forward), edges = equations.timing, _column_edges(equations)
-    to_lead, to_lag = np.zeros((2, edges[-1], len(steady)))
-    to_lead[:, list(forward)], to_now, to_lag[:, list(states)], to_shock, _ = np.split(
-        np.eye(edges[-1]), edges, axis=1
-    )
-
-    def along(*tangents: AnyArray) -> tuple[Array, Array]:
-        at = (steady, steady, steady, jnp.zeros(len(equations.shocks)))
-        return jax.jvp(lambda a, b, c, d: equations.residuals(a, b, c, d, steady, values), at, tangents)
-
-    return jax.vmap(along, out_axes=(None, 1))(to_lag, to_now, to_lead, to_shock)
-
-
 def _is_attained(equations: Equations, steady: Array, values: Values, residuals: Array, now: Array) -> Array:
     """For each equation, whether it exists at the limit of a search that ran towards zero.
 
@@ -71,8 +52,10 @@ def _is_attained(equations: Equations, steady: Array, values: Values, residuals:
 
 def linearise(equations: Equations, parameters: Values) -> Linearisation:
     steady, values = equations.steady_state(parameters)
-    residuals, jacobian = (equations.jacobian or partial(_automatic_jacobian, equations))(steady, values)
-    lead, now, lag, shock = jnp.split(jacobian, _column_edges(equations)[:-1], axis=1)
+    lead, now, lag, shock, column = (equations.jacobian or partial(traced_jacobian, equations))(
+        steady, values
+    )
+    residuals = column[:, 0]
 
     # An equation between large numbers cannot hold to better than their rounding error.
     size = jnp.abs(lax.stop_gradient(now * steady[None])).sum(1)

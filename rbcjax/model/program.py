@@ -12,7 +12,7 @@ import jax.scipy.special
 import numpy as np
 from jax import Array
 
-from rbcjax.dynare.graph import Graph, operations
+from rbcjax.model.graph import Graph, operations
 
 _OPERATIONS = operations(jnp, jax.scipy.special.erf, jax.scipy.special.erfc)
 # Vectors pay for their gathers only if they hold this many nodes on average.

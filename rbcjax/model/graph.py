@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rbcjax.dynare.limits import MOST_OPERATIONS
+MOST_OPERATIONS = 500_000
 
 
 class TooLarge(Exception):

@@ -1,0 +1,138 @@
+// The exact Gaussian likelihood of complete data in log₂ T matrix steps. Its twin, statespace/doubling.py,
+// explains the method and each threshold.
+#pragma once
+
+#include "reverse.hpp"
+
+namespace rbcjax {
+
+constexpr double kShrink = 0.5, kLopsided = 1e-8, kSingular = 1e12;
+constexpr int kReferenceSteps = 3, kMostLevels = 32;
+
+// T and Z, and the covariances of the innovations: the state's own, with the series, and the series' own.
+template <class S>
+struct Filter {
+  Var<S> t, z, noise, cross, own;
+
+  struct Next {
+    Var<S> covariance, gain;
+    Factored<S> whitening;
+    Flag<S> is_regular;
+  };
+
+  Next step(Var<S> covariance) const {
+    const Var<S> with_series = covariance * transposed(z);
+    const auto [factored, is_regular] = whitening(z * with_series + own);
+    const Var<S> gain = (t * with_series + cross) * transposed(factored.matrix);
+    const Var<S> following = t * covariance * transposed(t) + noise - gain * transposed(gain);
+    return {symmetric_part(following), gain, factored, is_regular};
+  }
+
+  // Any reference gives the same density, so it needs no derivative.
+  Matrix<S> reference() const {
+    const Matrix<S> result = solve_lyapunov(scaled(*t, splat<S>(kShrink)), *noise);
+    for (int j = 0; j < kReferenceSteps; ++j) {
+      const Scope scope;
+      assign(result, *Filter{*t, *z, *noise, *cross, *own}.step(result).covariance);
+    }
+    return result;
+  }
+};
+
+// A block of periods, and what joining two of them needs: with M = (I + C J)⁻¹, M A, (M C)' and log det M⁻¹.
+template <class S>
+struct Level {
+  Var<S> a, c, j, a_turned;
+  Var<S> backward, spread_turned, log_det;
+  Flag<S> is_regular, is_accurate;
+
+  // Fills in the join, and gives the block of twice the length.
+  Level doubled() {
+    const Factored<S> m = inverse_beside_identity(1, c * j);
+    const Var<S> spread = m.matrix * c;
+    backward = m.matrix * a;
+    spread_turned = transposed(spread);
+    log_det = m.log_det;
+    const Var<S> information = transposed(backward) * (j * a) + j, mirrored = transposed(information);
+    is_regular = abs(trace(*m.matrix)) < kSingular;
+    is_accurate = size(*information - *mirrored) <= kLopsided * size(*information);
+    return of(a * backward, symmetric_part(a * spread * a_turned + c), combined(0.5, information, 0.5, mirrored));
+  }
+
+  static Level of(Var<S> a, Var<S> c, Var<S> j) { return {a, c, j, transposed(a), {}, {}, {}, flag<S>(true), flag<S>(true)}; }
+};
+
+// Rows b of earlier blocks meet rows η of later ones: η - J b, the updated b, and the quadratic's fall.
+template <class S>
+struct Meeting {
+  Var<S> surprise, updated, fall;
+
+  Meeting(Var<S> means, Var<S> linear, Var<S> j, Var<S> spread_turned) : surprise(linear - means * j) {
+    updated = means + surprise * spread_turned;
+    fall = dot(means, linear) + dot(surprise, updated);
+  }
+};
+
+// (T, R, Z, D, L, the errors' standard deviations, the data less their mean) -> one column for each of
+// the lengths in the settings, which their count precedes.
+struct Exact {
+  enum Input { kTransition, kImpact, kLoading, kDirect, kFactor, kErrors, kData, kInputs };
+  enum Output { kConstant, kQuadratic, kIsRegular, kIsAccurate, kOutputs };
+
+  template <class S>
+  static void evaluate(const Var<S>* in, Var<S>* out, const int32_t* settings) {
+    const Var<S> t = in[kTransition], z = in[kLoading], r = in[kImpact] * in[kFactor], d = in[kDirect] * in[kFactor];
+    const Var<S> d_turned = transposed(d);
+    const Filter<S> filter{t, z, r * transposed(r), r * d_turned, d * d_turned + diagonal_of_squares(in[kErrors])};
+    const Var<S> reference = filter.reference(), start = solve_lyapunov(t, filter.noise) - reference;
+    const auto first = filter.step(reference);
+    const Var<S> seen = first.whitening.matrix * z, gain_turned = transposed(first.gain);
+    const Var<S> whitened = in[kData] * transposed(first.whitening.matrix);
+
+    const int count = settings[0], longest = *std::max_element(settings + 1, settings + 1 + count);
+    Level<S> levels[kMostLevels];
+    levels[0] = Level<S>::of(t - first.gain * seen, first.covariance - reference, transposed(seen) * seen);
+    for (int level = 0; longest >> (level + 1); ++level) levels[level + 1] = levels[level].doubled();
+
+    const bool moves = start.moves() || whitened.moves();
+    for (int j = 0; j < kOutputs; ++j) out[j] = Var<S>(Matrix<S>::zeros(1, count), moves && j <= kQuadratic);
+    for (int column = 0; column < count; ++column) {
+      const int length = settings[1 + column];
+      const Var<S> rows = some_rows(whitened, 0, length);
+      const Var<S> normalising = Matrix<S>::scalar(splat<S>(z->rows * kLog2Pi));
+      Var<S> constant = combined(-0.5 * length, normalising, -0.5 * length, first.whitening.log_det);
+      Var<S> quadratic = dot(rows, rows), means = rows * gain_turned, linear = rows * seen;
+      Var<S> mean = Matrix<S>::zeros(1, t->rows), covariance = start;
+      Flag<S> is_regular = first.is_regular, is_accurate = flag<S>(true);
+      for (const Level<S>* level = levels; means->rows; ++level) {
+        // An odd block out at the front is absorbed first, so shorter ones come first in time.
+        const int odd = means->rows % 2, pairs = means->rows / 2;
+        if (odd) {
+          const Factored<S> m = inverse_beside_identity(1, covariance * level->j);
+          const Var<S> spread = m.matrix * covariance;
+          const Meeting<S> met(mean, some_rows(linear, 0, 1), level->j, transposed(spread));
+          constant = combined(1, constant, -0.5, m.log_det);
+          quadratic = quadratic - met.fall;
+          if (!pairs) break;
+          mean = met.updated * level->a_turned + some_rows(means, 0, 1);
+          covariance = symmetric_part(level->a * spread * level->a_turned + level->c);
+        }
+        const auto of_each_pair = [&](Var<S> a, int which) { return some_rows(a, odd + which, pairs, 2); };
+        const Meeting<S> met(of_each_pair(means, 0), of_each_pair(linear, 1), level->j, level->spread_turned);
+        means = met.updated * level->a_turned + of_each_pair(means, 1);
+        linear = met.surprise * level->backward + of_each_pair(linear, 0);
+        constant = combined(1, constant, -0.5 * pairs, level->log_det);
+        quadratic = quadratic - met.fall;
+        is_regular = is_regular && level->is_regular;
+        is_accurate = is_accurate && level->is_accurate;
+      }
+      const auto place = [=](int, int) { return std::pair(0, column); };
+      scatter(out[kConstant], constant, place);
+      scatter(out[kQuadratic], quadratic, place);
+      (*out[kIsRegular])(0, column) = as_number(is_regular);
+      (*out[kIsAccurate])(0, column) = as_number(is_accurate && (*quadratic)(0, 0) >= 0);
+    }
+  }
+};
+
+}  // namespace rbcjax

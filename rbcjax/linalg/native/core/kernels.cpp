@@ -1,0 +1,121 @@
+// Runs a kernel over a batch. This file is compiled once for each instruction set.
+
+#include "arma.hpp"
+#include "exact.hpp"
+#include "formulas.hpp"
+#include "fourier.hpp"
+#include "policy.hpp"
+#include "request.hpp"
+#include "spectrum.hpp"
+#include "whittle.hpp"
+
+namespace rbcjax {
+namespace {
+
+// Matrices with more rows than these outgrow the cache in lanes, and fill vectors well one at a time.
+constexpr int kMostVariablesInLanes = 24, kMostStatesInLanes = 12;
+constexpr int kAlways = 1 << 30;
+
+const int64_t* batch_shape(const Request& request) { return request.arrays[request.argument_count].shape; }
+
+int64_t point_count(const Request& request) {
+  int64_t count = 1;
+  for (int axis = 0; axis < request.batch_axes; ++axis) count *= batch_shape(request)[axis];
+  return count;
+}
+
+template <class S, class Kernel>
+void for_each_group(const Request& request, Kernel kernel) {
+  const Scope outer;
+  const int axes = request.batch_axes, count = request.argument_count + request.result_count;
+  Operand* const operands = take<Operand>(count);
+  int64_t* const index = take<int64_t>(axes);
+  std::fill_n(index, axes, 0);
+  const int64_t points = point_count(request);
+  for (int64_t first = 0; first < points; first += kPoints<S>) {
+    for (int lane = 0; lane < kPoints<S>; ++lane) {
+      for (int j = 0; j < count; ++j) {
+        const int64_t* const shape = request.arrays[j].shape;
+        int64_t offset = 0;
+        for (int axis = 0; axis < axes; ++axis) offset = offset * shape[axis] + (shape[axis] > 1 ? index[axis] : 0);
+        operands[j].rows = int(shape[axes]);
+        operands[j].columns = int(shape[axes + 1]);
+        operands[j].at[lane] = request.arrays[j].data + offset * shape[axes] * shape[axes + 1];
+      }
+      // Spare lanes repeat the last point.
+      if (first + lane + 1 >= points) continue;
+      for (int axis = axes - 1; ++index[axis] == batch_shape(request)[axis]; --axis) index[axis] = 0;
+    }
+    const Scope inner;
+    kernel(Call<S>{operands, operands + request.argument_count, request.settings});
+  }
+}
+
+template <class Kernel, int MostRowsInLanes>
+void over_batch(const Request& request) {
+  const bool is_small = request.arrays[0].shape[request.batch_axes] <= MostRowsInLanes;
+  if (is_small && point_count(request) > 1) for_each_group<Vec>(request, &Kernel::template run<Vec>);
+  else for_each_group<double>(request, &Kernel::template run<double>);
+}
+
+// These two take one point at a time, since its frequencies fill the lanes.
+template <bool IsAdjoint>
+void whittle_over_batch(const Request& request) {
+  const Scope scope;
+  for_each_group<double>(request, Whittle<IsAdjoint>(int(request.arrays[0].shape[request.batch_axes + 1])));
+}
+
+template <bool IsAdjoint>
+void fourier_over_batch(const Request& request) { for_each_group<double>(request, Fourier<IsAdjoint>::run); }
+
+constexpr std::pair<std::string_view, void (*)(const Request&)> kKernels[] = {
+    {"formulas", over_batch<Formulas<false>, kAlways>},
+    {"formulas adjoint", over_batch<Formulas<true>, kAlways>},
+    {"policy", over_batch<Policy, kMostVariablesInLanes>},
+    {"policy adjoint", over_batch<PolicyAdjoint, kMostVariablesInLanes>},
+    {"stein", over_batch<Stein, kMostStatesInLanes>},
+    {"powers vanish", over_batch<PowersVanish, kMostStatesInLanes>},
+    {"transfer", over_batch<Differentiated<Transfer, false>, kMostStatesInLanes>},
+    {"transfer adjoint", over_batch<Differentiated<Transfer, true>, kMostStatesInLanes>},
+    {"spectrum", over_batch<Differentiated<Spectrum, false>, kMostStatesInLanes>},
+    {"spectrum adjoint", over_batch<Differentiated<Spectrum, true>, kMostStatesInLanes>},
+    {"arma", over_batch<Differentiated<Arma, false>, kAlways>},
+    {"arma adjoint", over_batch<Differentiated<Arma, true>, kAlways>},
+    {"exact", over_batch<Differentiated<Exact, false>, kMostStatesInLanes>},
+    {"exact adjoint", over_batch<Differentiated<Exact, true>, kMostStatesInLanes>},
+    {"whittle", whittle_over_batch<false>},
+    {"whittle adjoint", whittle_over_batch<true>},
+    {"fourier", fourier_over_batch<false>},
+    {"fourier adjoint", fourier_over_batch<true>},
+};
+
+}  // namespace
+
+bool run(const Request& request) {
+  static thread_local Arena own;
+  arena = &own;
+  for (const auto& [name, kernel] : kKernels) {
+    if (name != request.kernel) continue;
+    kernel(request);
+    own.trim();
+    return true;
+  }
+  return false;
+}
+
+extern "C" __attribute__((visibility("default"))) const char* rbcjax_operations() { return kOperationNames; }
+
+// So many rounds of independent multiply-adds, for timing the core's peak rate. It gives the count of
+// floating-point operations; `sink` keeps them from being optimised away.
+extern "C" __attribute__((visibility("default"))) double rbcjax_peak(int64_t rounds, double* sink) {
+  constexpr int kSums = kBlockRows * kBlockWidth;
+  Vec sums[kSums], factor = splat<Vec>(*sink);
+  for (int j = 0; j < kSums; ++j) sums[j] = splat<Vec>(j);
+  for (int64_t round = 0; round < rounds; ++round) {
+    UNROLLED for (int j = 0; j < kSums; ++j) sums[j] = sums[j] * factor + factor;
+  }
+  for (int j = 0; j < kSums; ++j) *sink += total<double>(sums[j]);
+  return 2.0 * kLanes * kSums * rounds;
+}
+
+}  // namespace rbcjax

@@ -1,0 +1,221 @@
+// Reverse-mode differentiation of matrix formulas, so that a kernel written once also has its adjoint.
+//
+// An operation on a `Var` that moves records a step, which later adds to its arguments' adjoints.
+#pragma once
+
+#include <new>
+
+#include "factors.hpp"
+#include "stein.hpp"
+
+namespace rbcjax {
+
+struct Step {
+  void (*run)(const Step*);
+  const Step* earlier;
+};
+
+inline thread_local const Step* last_step = nullptr;
+
+template <class Function>
+void record(Function function) {
+  struct Own : Step {
+    Function function;
+  };
+  const auto run = [](const Step* step) { static_cast<const Own*>(step)->function(); };
+  last_step = new (take<Own>(1)) Own{{run, last_step}, function};
+}
+
+template <class S>
+class Var {
+ public:
+  Var() = default;
+  Var(const Matrix<S>& value, bool moves = false) : node_(new (take<Node>(1)) Node{value, {}, moves, false}) {}
+
+  const Matrix<S>& operator*() const { return node_->value; }
+  const Matrix<S>* operator->() const { return &node_->value; }
+  bool moves() const { return node_->moves; }
+  bool has_adjoint() const { return node_->has_adjoint; }
+
+  const Matrix<S>& adjoint() const {
+    if (!node_->has_adjoint) node_->adjoint = Matrix<S>::zeros(node_->value.rows, node_->value.columns);
+    node_->has_adjoint = true;
+    return node_->adjoint;
+  }
+
+  void add_adjoint(const Matrix<S>& term, double factor = 1) const {
+    if (moves()) add_to(adjoint(), term, splat<S>(factor));
+  }
+
+ private:
+  struct Node {
+    Matrix<S> value, adjoint;
+    bool moves, has_adjoint;
+  };
+  Node* node_ = nullptr;
+};
+
+// A result, with `pull_back(its adjoint)` as its step.
+template <class S, class Function>
+ALWAYS_INLINE Var<S> derived(const Matrix<S>& value, bool moves, Function pull_back) {
+  const Var<S> result(value, moves);
+  if (moves) record([=] { if (result.has_adjoint()) pull_back(result.adjoint()); });
+  return result;
+}
+
+// x a + y b.
+template <class S>
+Var<S> combined(double x, Var<S> a, double y, Var<S> b) {
+  const Matrix<S> value = map([=](Vec p, Vec q) { return x * p + y * q; }, *a, *b);
+  return derived(value, a.moves() || b.moves(), [=](const Matrix<S>& bar) {
+    a.add_adjoint(bar, x);
+    b.add_adjoint(bar, y);
+  });
+}
+
+template <class S>
+Var<S> operator+(Var<S> a, Var<S> b) { return combined(1, a, 1, b); }
+template <class S>
+Var<S> operator-(Var<S> a, Var<S> b) { return combined(1, a, -1, b); }
+
+template <class S>
+Var<S> operator*(Var<S> a, Var<S> b) {
+  return derived(*a * *b, a.moves() || b.moves(), [=](const Matrix<S>& bar) {
+    if (b.moves()) add_product(b.adjoint(), turned(*a), bar);
+    if (!a.moves()) return;
+    const Matrix<S> a_bar = a.adjoint();
+    const Scope scope;
+    add_product(a_bar, bar, transposed(*b));
+  });
+}
+
+// A table of constants times b.
+template <class S>
+Var<S> operator*(Left<double> table, Var<S> b) {
+  return derived(product(table, *b), b.moves(), [=](const Matrix<S>& bar) { add_product(b.adjoint(), table.turned(), bar); });
+}
+
+template <class S>
+Var<S> transposed(Var<S> a) {
+  return derived(transposed(*a), a.moves(), [=](const Matrix<S> bar) {
+    const Matrix<S> a_bar = a.adjoint();
+    for (int i = 0; i < a_bar.rows; ++i)
+      for (int j = 0; j < a_bar.columns; ++j) a_bar(i, j) += bar(j, i);
+  });
+}
+
+template <class S>
+Var<S> symmetric_part(Var<S> a) { return combined(0.5, a, 0.5, transposed(a)); }
+
+template <class S>
+Var<S> dot(Var<S> a, Var<S> b) {
+  return derived(Matrix<S>::scalar(dot(*a, *b)), a.moves() || b.moves(), [=](const Matrix<S>& bar) {
+    if (a.moves()) add_to(a.adjoint(), *b, bar(0, 0));
+    if (b.moves()) add_to(b.adjoint(), *a, bar(0, 0));
+  });
+}
+
+template <class S>
+Var<S> some_rows(Var<S> a, int first, int count, int step = 1) {
+  return derived(a->some_rows(first, count, step), a.moves(), [=](const Matrix<S>& bar) {
+    add_to(a.adjoint().some_rows(first, count, step), bar);
+  });
+}
+
+// Adds entry (i, j) of `from` to `to` at `place(i, j)`, or nowhere if that row is negative.
+// `to` must move if `from` does, and must not have been used yet.
+template <class S, class Place>
+void scatter(Var<S> to, Var<S> from, Place place) {
+  const auto each = [=](auto visit) {
+    for (int i = 0; i < from->rows; ++i)
+      for (int j = 0; j < from->columns; ++j)
+        if (const auto [row, column] = place(i, j); row >= 0) visit(i, j, row, column);
+  };
+  each([a = *from, b = *to](int i, int j, int row, int column) { b(row, column) += a(i, j); });
+  if (!from.moves()) return;
+  record([=] {
+    each([a = from.adjoint(), b = to.adjoint()](int i, int j, int row, int column) { a(i, j) += b(row, column); });
+  });
+}
+
+// A diagonal matrix with the squares of a row's entries.
+template <class S>
+Var<S> diagonal_of_squares(Var<S> a) {
+  const Matrix<S> value = Matrix<S>::zeros(a->columns, a->columns);
+  for (int j = 0; j < a->columns; ++j) value(j, j) = (*a)(0, j) * (*a)(0, j);
+  return derived(value, a.moves(), [=](const Matrix<S>& bar) {
+    for (int j = 0; j < a->columns; ++j) a.adjoint()(0, j) += 2 * (*a)(0, j) * bar(j, j);
+  });
+}
+
+template <class S>
+struct Factored {
+  Var<S> matrix, log_det;
+};
+
+// (I + sign a)⁻¹, and log |det (I + sign a)|.
+template <class S>
+Factored<S> inverse_beside_identity(double sign, Var<S> a) {
+  S log_det;
+  const Matrix<S> inverse = invert(add_to_diagonal(scaled(*a, splat<S>(sign)), splat<S>(1)), &log_det);
+  const Factored<S> result{{inverse, a.moves()}, {Matrix<S>::scalar(log_det), a.moves()}};
+  if (!a.moves()) return result;
+  record([=] {
+    const Matrix<S> a_bar = a.adjoint(), bar = result.matrix.adjoint(), log_det_bar = result.log_det.adjoint();
+    const Scope scope;
+    const Matrix<S> inner = add_to_diagonal(product(turned(inverse), bar, -1), log_det_bar(0, 0));
+    add_product(a_bar, inner, transposed(inverse), sign);
+  });
+  return result;
+}
+
+// W with W Σ W' = I, and log det Σ. The derivative is dW = -W dΣ W' W / 2, which differs from that of
+// the triangular W by a rotation; so only what depends on W' W may be computed from it.
+template <class S>
+std::pair<Factored<S>, Flag<S>> whitening(Var<S> covariance) {
+  const Whitening<S> found = whitening(*covariance);
+  const bool moves = covariance.moves();
+  const Factored<S> result{{found.whitener, moves}, {Matrix<S>::scalar(found.log_det), moves}};
+  if (moves) {
+    record([=] {
+      const Matrix<S> w = *result.matrix, inner = product(result.matrix.adjoint(), transposed(w), -0.5);
+      add_product(covariance.adjoint(), turned(w), add_to_diagonal(inner, result.log_det.adjoint()(0, 0)) * w);
+    });
+  }
+  return {result, found.is_regular};
+}
+
+// P = T P T' + Q, for a symmetric Q.
+template <class S>
+Var<S> solve_lyapunov(Var<S> transition, Var<S> covariance) {
+  const Matrix<S> p = solve_lyapunov(*transition, *covariance);
+  return derived(p, transition.moves() || covariance.moves(), [=](const Matrix<S>& bar) {
+    const Matrix<S> y = solve_lyapunov(transposed(*transition), bar);
+    covariance.add_adjoint(y);
+    if (transition.moves()) add_product(transition.adjoint(), y + transposed(y), *transition * p);
+  });
+}
+
+// Runs `Formula::evaluate(inputs, outputs, settings)`; as an adjoint, it then runs the steps backwards.
+template <class Formula, bool IsAdjoint>
+struct Differentiated {
+  template <class S>
+  static void run(const Call<S>& call) {
+    constexpr int kInputs = Formula::kInputs, kOutputs = Formula::kOutputs;
+    Var<S> inputs[kInputs], outputs[kOutputs];
+    last_step = nullptr;
+    for (int j = 0; j < kInputs; ++j) inputs[j] = Var<S>(call.input(j), IsAdjoint && call.is_wanted(j));
+    Formula::evaluate(inputs, outputs, call.settings);
+    if constexpr (IsAdjoint) {
+      for (int j = 0; j < kOutputs; ++j)
+        if (call.is_given(kInputs + kOutputs + j)) outputs[j].add_adjoint(call.input(kInputs + kOutputs + j));
+      for (const Step* step = last_step; step; step = step->earlier) step->run(step);
+      for (int j = 0; j < kInputs; ++j)
+        if (call.is_wanted(j)) call.output(j, inputs[j].adjoint());
+    } else {
+      for (int j = 0; j < kOutputs; ++j) call.output(j, *outputs[j]);
+    }
+  }
+};
+
+}  // namespace rbcjax
