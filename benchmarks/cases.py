@@ -5,7 +5,6 @@ import os
 import subprocess
 import sys
 import time
-from contextlib import contextmanager
 from pathlib import Path
 from unittest import mock
 
@@ -21,11 +20,11 @@ import rbcjax as rbc
 from rbcjax.bayes.laplace import mode_mixture
 from rbcjax.bayes.nuts import BLOCK, Chains
 from rbcjax.bayes.posterior import summarise
-from rbcjax.linalg import lanes, lyapunov, quadratic
 from rbcjax.objectives.base import with_gradient
 from rbcjax.optimise.batches import Batch, evaluate_many
 from rbcjax.parameters.joint_prior import JointPrior
-from rbcjax.runtime.compilation import outermost_jit
+from rbcjax.runtime.chunks import in_chunks
+from rbcjax.runtime.compilation import outermost_jit, supported_options
 from rbcjax.runtime.journal import Journal
 from rbcjax.runtime.progress import silent
 
@@ -58,38 +57,26 @@ def one_by_one(objective, vectors, free=None):
     return lambda: np.array([np.asarray(compiled(vector, arrays)) for vector in vectors])
 
 
-@contextmanager
-def batch_first():
-    """The same algorithm as `vmap` alone lays it out: a library call for each small matrix."""
-    jax.clear_caches()
-    with (
-        mock.patch.object(quadratic, "batch_last", lambda kernel: kernel),
-        mock.patch.object(lanes, "LARGEST_UNROLLED_INVERSE", 0),
-        mock.patch.object(lyapunov, "_sum_series", lyapunov._sum_series.fun),
-        mock.patch.object(lyapunov, "_powers_vanish", lyapunov._powers_vanish.fun),
-    ):
-        yield
-    jax.clear_caches()
-
-
 def throughput(options):
     model, data = rbc.load_model("time-to-build"), growth()
     whittle, vectors = rbc.Whittle(model, data), random_weights(model, options.points)
-    case, series, start = "time-to-build, Whittle, batch", data["dy"].to_numpy(), time.perf_counter()
-    with batch_first():
-        plain = jax.jit(jax.vmap(lambda v: whittle.kernel(v, whittle.arrays).value)).lower(vectors).compile()
-    plain_compile, batch = time.perf_counter() - start, Batch(whittle)
+    case, series, batch = "time-to-build, Whittle, batch", data["dy"].to_numpy(), Batch(whittle)
+    with mock.patch.dict(os.environ, RBCJAX_CORE="jax"):
+        start, values = time.perf_counter(), jax.vmap(lambda v: whittle.kernel(v, whittle.arrays).value)
+        compiled = jax.jit(values, compiler_options=supported_options()).lower(vectors[:64]).compile()
+        twin_compile = time.perf_counter() - start
+    jax.clear_caches()
     contenders = {
         "rbcjax": lambda: evaluate_many(whittle, vectors).value,
         "rbcjax, with gradient": lambda: batch.values(vectors),
-        "plain vmap": lambda: np.asarray(plain(vectors)),
+        "rbcjax, JAX core": lambda: in_chunks(lambda rows: compiled(vectors[rows]), len(vectors), 64, silent),
         "NumPy/SciPy QZ loop": lambda: [numpy_reference.whittle(series, v[-4:], v[-5]) for v in vectors],
     }
-    ours, with_derivatives, vmapped, looped = race(case, contenders, len(vectors), options.rounds)
+    ours, with_derivatives, in_jax, looped = race(case, contenders, len(vectors), options.rounds)
     yield from (
         ours,
         with_derivatives,
-        vmapped._replace(compile_seconds=plain_compile),
+        in_jax._replace(compile_seconds=twin_compile),
         looped._replace(compile_seconds=None),
     )
     few = vectors[:32]
@@ -98,7 +85,7 @@ def throughput(options):
         points = pd.DataFrame(few[:, -5:-1], columns=["stderr_eta", "phi1", "phi2", "phi3"])
         found = dynare_rival.run(MODELS / "time_to_build.mod", data, points)["value"]
         require_agreement("Dynare", found["values"], one_by_one(rbc.Kalman(model, data), few)()[:, 0], 1e-4)
-        yield Row(case, "Dynare (exact likelihood)", found["seconds"])
+        yield Row(case, "Dynare under Octave (exact likelihood)", found["seconds"])
     case = "time-to-build, Whittle, single"
     alone = {
         "rbcjax": one_by_one(whittle, few),
@@ -136,7 +123,7 @@ def model_file(options):
             require_agreement("Dynare", found["values"], ours[: np.size(found["values"]), 0], 1e-6)
             if kind == "gradient":
                 require_agreement("Dynare's gradient", found["slopes"], ours[:2, 1:], 1e-3)
-            yield Row(case, "Dynare", found["seconds"])
+            yield Row(case, "Dynare under Octave", found["seconds"])
         for backend, found in rival[kind].items() if rival else ():
             require_agreement("gEconpy", found["values"], run(), 1e-5)
             yield Row(case, f"gEconpy, {backend.lower()}", found["seconds"], found["compile"])

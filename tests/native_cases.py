@@ -15,7 +15,7 @@ from rbcjax.linalg.policy import stable_policy
 from rbcjax.linalg.quadratic import Timing
 from rbcjax.model.formulas import vector_formulas
 from rbcjax.model.graph import Graph, operations
-from rbcjax.statespace.doubling import exact_densities
+from rbcjax.statespace.doubling import exact_likelihood
 
 COUNT = 17
 BINARY = "+ - * / ^ min max < > <= >= == !=".split()
@@ -70,11 +70,11 @@ def spectrum(rng, *sizes):
     return lambda *matrices: fourier_spectrum(matrices, 37), system(rng, *sizes)
 
 
-def exact(rng, lengths, *sizes):
+def exact(rng, length, presample, *sizes):
     def densities(t, r, z, d, factor, errors, mean, data):
-        return exact_densities(rbc.StateSpace(t, r, z, d, mean, factor, errors[0], (), ()), data, lengths)
+        return exact_likelihood(rbc.StateSpace(t, r, z, d, mean, factor, errors[0], (), ()), data, presample)
 
-    data = rng.normal(size=(COUNT, max(lengths) + 1, sizes[1]))
+    data = rng.normal(size=(COUNT, length + 1, sizes[1]))
     return densities, [*system(rng, *sizes), data[:, 0], data[:, 1:]]
 
 
@@ -132,8 +132,8 @@ CASES = {
     "transfer, large": (transfer, 13, 45),
     "spectrum, one series": (spectrum, 4, 1, 2),
     "spectrum, several series": (spectrum, 11, 3, 2),
-    "exact, small": (exact, (45, 4), 3, 1, 1),
-    "exact, large": (exact, (32, 1), 13, 3, 2),
+    "exact, small": (exact, 45, 4, 3, 1, 1),
+    "exact, large": (exact, 32, 0, 13, 3, 2),
     "whittle, one series": (whittle, 1, 21),
     "whittle, several series": (whittle, 3, 10),
     "fourier, one series": (fourier, 1, 5, 19),

@@ -17,7 +17,6 @@ from rbcjax.economies.aggregators import box_cox
 from rbcjax.model.definition import Names
 from rbcjax.parameters.declarations import Parameter, Simplex
 from rbcjax.parameters.priors import Prior
-from rbcjax.runtime import limits
 from rbcjax.runtime.arrays import Scalar
 from rbcjax.solvers.linear_quadratic.model import LinearQuadratic
 
@@ -79,7 +78,6 @@ def _shock_size(value: float, description: str) -> Parameter:
 
 def kydland_prescott(stages: int = 4) -> LinearQuadratic:
     """The defaults are the paper's Table I, with depreciation at its quarterly rate."""
-    limits.STAGES.check(stages)
     projects = [f"projects{j}" for j in range(1, stages + 1)]
 
     def motion(lag: Names, now: Names, p: Names) -> dict[str, Scalar]:

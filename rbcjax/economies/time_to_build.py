@@ -15,7 +15,6 @@ import jax.numpy as jnp
 from rbcjax.model.definition import Names
 from rbcjax.parameters.declarations import Declaration, Parameter, Simplex
 from rbcjax.parameters.priors import Prior
-from rbcjax.runtime import limits
 from rbcjax.runtime.arrays import Scalar
 from rbcjax.solvers.perturbation.model import Model
 
@@ -115,7 +114,6 @@ def rbc() -> Model:
 
 def time_to_build(stages: int = 4) -> Model:
     """The default weights are Kydland and Prescott's: equal."""
-    limits.STAGES.check(stages)
     weights = Simplex([1 / stages] * stages, description="share of a project's cost in each stage")
     name = "time-to-build" if stages == 4 else f"time-to-build:{stages}"
     return _economy(name, stages, {"phi": weights})

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from rbcjax.grids.points import Points
 from rbcjax.grids.tally import Tally
 from rbcjax.objectives.base import Objective
+from rbcjax.optimise.estimate import Estimate
 from rbcjax.runtime.errors import RbcjaxError, listing
 from rbcjax.runtime.notes import Note
 from rbcjax.runtime.presentation import Reportable
@@ -18,7 +19,7 @@ from rbcjax.runtime.presentation import Reportable
 
 @dataclass(frozen=True, repr=False, eq=False)
 class GridSearch(Reportable):
-    """`Grid` adds the polished estimate, and describes the fields."""
+    """`Grid` gives the polished estimate its diagnostics, and describes the fields."""
 
     objective: Objective
     n_points: int
@@ -26,6 +27,7 @@ class GridSearch(Reportable):
     params: dict[str, float]
     status_counts: dict[str, int]
     points_per_second: float
+    polished: Estimate | None
     notes: list[Note]
     _points: Points
     _tally: Tally

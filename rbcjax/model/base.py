@@ -144,7 +144,7 @@ class BaseModel(Specification):
         model.require_fit_for("fit")
         return model
 
-    def for_series(self, sizes: Mapping[str, float]) -> Self:
+    def for_series(self, deviations: Mapping[str, float]) -> Self:
         return self.for_estimation()
 
     def cautions(self, changed: Iterable[str]) -> list[Note]:

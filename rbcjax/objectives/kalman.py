@@ -20,7 +20,7 @@ from rbcjax.parameters.space import Params
 from rbcjax.runtime import limits
 from rbcjax.runtime.errors import DataError, RbcjaxWarning, listing, require_count
 from rbcjax.runtime.status import Status
-from rbcjax.statespace.doubling import exact_densities
+from rbcjax.statespace.doubling import exact_likelihood
 from rbcjax.statespace.fourier import joint_and_own_densities
 from rbcjax.statespace.kalman import kalman_filter
 from rbcjax.statespace.specification import Specification, first_failure
@@ -42,11 +42,8 @@ class _Kernel:
             terms = filtered.constant[self.presample :] - squares / 2
             value, quadratic, is_regular = terms.sum(), squares.sum(), filtered.is_regular.all()
         else:
-            whole, *early = exact_densities(system, data, tuple(filter(None, (len(data), self.presample))))
-            quadratic = whole.quadratic - sum(part.quadratic for part in early)
-            value = whole.constant - sum(part.constant for part in early) - quadratic / 2
-            terms, is_regular = jnp.zeros(0), whole.is_regular
-            status = first_failure(status, whole.is_accurate | ~is_regular, Status.INACCURATE)
+            value, quadratic, is_regular, is_accurate = exact_likelihood(system, data, self.presample)
+            terms, status = jnp.zeros(0), first_failure(status, is_accurate | ~is_regular, Status.INACCURATE)
         status = first_failure(status, is_regular, Status.SINGULAR)
         count = jnp.sum(~jnp.isnan(data[self.presample :]))
         return concluded(self.model, vector, Evaluation(value, status, terms, quadratic, count))

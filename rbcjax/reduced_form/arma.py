@@ -77,13 +77,13 @@ class ARMA(Specification):
     def scale_parameters(self) -> tuple[str, ...]:
         return ("sigma",)
 
-    def for_series(self, sizes: Mapping[str, float]) -> ARMA:
-        if len(sizes) != 1:
+    def for_series(self, deviations: Mapping[str, float]) -> ARMA:
+        if len(deviations) != 1:
             raise ModelError(
-                f"An ARMA model describes one series, and there are {len(sizes)}: {listing(sizes)}.",
+                f"An ARMA model describes one series, not {len(deviations)}: {listing(deviations)}.",
                 "Use a VAR, such as var:2.",
             )
-        return replace(self, variables=tuple(sizes))
+        return replace(self, variables=tuple(deviations))
 
     def _polynomials(self, vector: SameArray) -> tuple[SameArray, SameArray]:
         return (

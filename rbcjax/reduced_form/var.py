@@ -65,8 +65,8 @@ class VAR(Specification):
     def scale_parameters(self) -> tuple[str, ...]:
         return tuple(name for name in self.free if name.startswith("l"))
 
-    def for_series(self, sizes: Mapping[str, float]) -> VAR:
-        return replace(self, variables=tuple(sizes), sizes=tuple(sizes.values()))
+    def for_series(self, deviations: Mapping[str, float]) -> VAR:
+        return replace(self, variables=tuple(deviations), sizes=tuple(deviations.values()))
 
     def system(self, vector: Array) -> tuple[StateSpace, Array]:
         n = len(self.variables)

@@ -17,12 +17,13 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
-from jaxtyping import Float
+from jaxtyping import Bool, Float
 
 from rbcjax.linalg.factors import inverse_and_log_det, whitening
 from rbcjax.linalg.lanes import size
 from rbcjax.linalg.lyapunov import solve_lyapunov
-from rbcjax.linalg.native.kernel import NativeKernel
+from rbcjax.linalg.native.kernel import NativeKernel, as_matrix
+from rbcjax.linalg.native.one_pass import in_one_pass
 from rbcjax.linalg.native.primitives import Matrices, Shape
 from rbcjax.runtime.arrays import Tree
 from rbcjax.statespace.system import StateSpace
@@ -159,32 +160,35 @@ def _densities(system: StateSpace, data: Array, lengths: tuple[int, ...]) -> lis
 
 @dataclass(frozen=True)
 class _Exact(NativeKernel):
-    lengths: tuple[int, ...]
+    """From `StateSpace.matrices` and the data less their mean."""
+
+    presample: int
     name, smooth_outputs = "exact", 2
 
     def twin(self, *inputs: Array) -> Matrices:
         t, r, z, d, factor, errors, centred = inputs
         system = StateSpace(t, r, z, d, jnp.zeros(len(z)), factor, errors[0], (), ())
-        return [
-            jnp.array([part], float) for part in zip(*_densities(system, centred, self.lengths), strict=True)
-        ]
+        whole, *early = _densities(system, centred, tuple(filter(None, (len(centred), self.presample))))
+        quadratic = whole.quadratic - sum(part.quadratic for part in early)
+        value = whole.constant - sum(part.constant for part in early) - quadratic / 2
+        return [*map(as_matrix, (value, quadratic, whole.is_regular, whole.is_accurate))]
 
     def shapes(self, *inputs: Shape) -> Sequence[Shape]:
-        return [(1, len(self.lengths))] * 4
+        return [(1, 1)] * 4
 
     def settings(self) -> Sequence[int]:
-        return (len(self.lengths), *self.lengths)
+        return (self.presample,)
 
 
-def exact_densities(
-    system: StateSpace, data: Float[Array, "periods series"], lengths: tuple[int, ...]
-) -> list[Density]:
-    """The density of the first so many rows of `data`, for each of `lengths`, from a stationary start."""
-    if not len(system.transition):
-        return _densities(system, data, lengths)
-    assert 0 < min(lengths) <= max(lengths) <= len(data)
-    constant, quadratic, is_regular, is_accurate = _Exact(lengths)(*system.matrices, data - system.mean[None])
-    return [
-        Density(constant[0, j], quadratic[0, j], is_regular[0, j] != 0, is_accurate[0, j] != 0)
-        for j in range(len(lengths))
-    ]
+def exact_likelihood(
+    system: StateSpace, data: Float[Array, "periods series"], presample: int = 0
+) -> tuple[Float[Array, ""], Float[Array, ""], Bool[Array, ""], Bool[Array, ""]]:
+    """The log density of the rows after the presample, given the presample, from a stationary start.
+
+    With it come its quadratic form, whether the model is regular, and whether enough digits are left.
+    """
+    assert 0 <= presample < len(data)
+    kernel, inputs = _Exact(presample), (*system.matrices, data - system.mean[None])
+    found = in_one_pass(kernel, inputs) if len(system.transition) else kernel.twin(*inputs)
+    value, quadratic, is_regular, is_accurate = (number[0, 0] for number in found)
+    return value, quadratic, is_regular != 0, is_accurate != 0

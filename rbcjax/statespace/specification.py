@@ -96,8 +96,8 @@ class Specification(ABC):
         """The model that objectives use."""
         return self
 
-    def for_series(self, sizes: Mapping[str, float]) -> Specification:
-        """This family, for series of these names and standard sizes."""
+    def for_series(self, deviations: Mapping[str, float]) -> Specification:
+        """This family, for series of these names and standard deviations."""
         return self
 
     def starting_points(self, autocovariances: np.ndarray) -> list[np.ndarray]:

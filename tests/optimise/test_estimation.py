@@ -95,7 +95,7 @@ def test_some_weights_can_stay_fixed(ttb_fit):
         ({"free": []}, "No parameter"),
         ({"bounds": {"theta": (0, 1)}}, "no free parameter"),
         ({"bounds": {"sigma": (-1, 1)}}, "not valid"),
-        ({"starts": 0}, "at least 1"),
+        ({"starts": 0}, "from 1 to"),
         ({"params": {"theta": 1}}, "fails at every point"),
     ],
 )

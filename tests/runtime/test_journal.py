@@ -7,6 +7,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import jax
 import numpy as np
 import pytest
 from small_models import autoregression
@@ -44,6 +45,8 @@ def interrupted(monkeypatch, run, is_last):
 
 
 def test_the_bootstrap_resumes_after_kill_9(command, tmp_path):
+    # Code that other tests compiled without optimisation would round differently from the killed process's.
+    jax.clear_caches()
     words = "estimate rbc --against var:1 --bootstrap 199 --confidence-bootstrap 59".split()
     killed = subprocess.run([sys.executable, "-c", KILLED_AT_THE_THIRD_STEP, *words, "--out", tmp_path])
     assert killed.returncode == -signal.SIGKILL

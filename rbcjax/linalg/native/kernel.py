@@ -15,6 +15,10 @@ from rbcjax.linalg.native.primitives import Matrices, Shape, Some
 from rbcjax.runtime.arrays import AnyArray
 
 
+def is_native(inputs: Matrices) -> bool:
+    return bool(active_core().library) and all(matrix.dtype == jnp.float64 for matrix in inputs)
+
+
 class NativeKernel(ABC):
     """A function from real matrices to real matrices, in C++ and in JAX. Subclasses must be hashable.
 
@@ -54,7 +58,7 @@ class NativeKernel(ABC):
 
     def __call__(self, *inputs: AnyArray) -> Matrices:
         arrays = [jnp.asarray(matrix) for matrix in inputs]
-        if active_core().library and all(matrix.dtype == jnp.float64 for matrix in arrays):
+        if is_native(arrays):
             return primitives.run(self, arrays)
         return self.twin(*arrays)
 

@@ -22,6 +22,9 @@ class Arena {
     return base_ + (at_.used - count);
   }
 
+  // A count of the arithmetic done, for the benchmarks.
+  int64_t operations = 0;
+
   Mark mark() const { return at_; }
 
   void release(Mark mark) {

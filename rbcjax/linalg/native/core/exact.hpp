@@ -73,11 +73,11 @@ struct Meeting {
   }
 };
 
-// (T, R, Z, D, L, the errors' standard deviations, the data less their mean) -> one column for each of
-// the lengths in the settings, which their count precedes.
+// (T, R, Z, D, L, the errors' standard deviations, the data less their mean) -> the log likelihood, its
+// quadratic form, and two flags. The setting is the presample, whose own density is taken away.
 struct Exact {
   enum Input { kTransition, kImpact, kLoading, kDirect, kFactor, kErrors, kData, kInputs };
-  enum Output { kConstant, kQuadratic, kIsRegular, kIsAccurate, kOutputs };
+  enum Output { kValue, kQuadratic, kIsRegular, kIsAccurate, kOutputs };
 
   template <class S>
   static void evaluate(const Var<S>* in, Var<S>* out, const int32_t* settings) {
@@ -89,15 +89,12 @@ struct Exact {
     const Var<S> seen = first.whitening.matrix * z, gain_turned = transposed(first.gain);
     const Var<S> whitened = in[kData] * transposed(first.whitening.matrix);
 
-    const int count = settings[0], longest = *std::max_element(settings + 1, settings + 1 + count);
+    const int longest = whitened->rows;
     Level<S> levels[kMostLevels];
     levels[0] = Level<S>::of(t - first.gain * seen, first.covariance - reference, transposed(seen) * seen);
     for (int level = 0; longest >> (level + 1); ++level) levels[level + 1] = levels[level].doubled();
 
-    const bool moves = start.moves() || whitened.moves();
-    for (int j = 0; j < kOutputs; ++j) out[j] = Var<S>(Matrix<S>::zeros(1, count), moves && j <= kQuadratic);
-    for (int column = 0; column < count; ++column) {
-      const int length = settings[1 + column];
+    const auto density = [&](int length, Var<S>* result) {
       const Var<S> rows = some_rows(whitened, 0, length);
       const Var<S> normalising = Matrix<S>::scalar(splat<S>(z->rows * kLog2Pi));
       Var<S> constant = combined(-0.5 * length, normalising, -0.5 * length, first.whitening.log_det);
@@ -126,12 +123,16 @@ struct Exact {
         is_regular = is_regular && level->is_regular;
         is_accurate = is_accurate && level->is_accurate;
       }
-      const auto place = [=](int, int) { return std::pair(0, column); };
-      scatter(out[kConstant], constant, place);
-      scatter(out[kQuadratic], quadratic, place);
-      (*out[kIsRegular])(0, column) = as_number(is_regular);
-      (*out[kIsAccurate])(0, column) = as_number(is_accurate && (*quadratic)(0, 0) >= 0);
-    }
+      result[kValue] = combined(1, constant, -0.5, quadratic);
+      result[kQuadratic] = quadratic;
+      result[kIsRegular] = Matrix<S>::scalar(as_number(is_regular));
+      result[kIsAccurate] = Matrix<S>::scalar(as_number(is_accurate && (*quadratic)(0, 0) >= 0));
+    };
+    density(longest, out);
+    if (!settings[0]) return;
+    Var<S> early[kOutputs];
+    density(settings[0], early);
+    for (const int j : {kValue, kQuadratic}) out[j] = out[j] - early[j];
   }
 };
 

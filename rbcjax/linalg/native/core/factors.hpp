@@ -75,6 +75,7 @@ Matrix<S> invert_any(const Matrix<S> a, S* log_det) {
     }
     a(j, j) = splat<S>(1);
     for (int k = 0; k < width; ++k) pivot_row[k] *= reciprocal;
+    arena->operations += int64_t{2} * kPoints<S> * count * order;
     int done = 0;
     for (; done + 4 <= count; done += 4) subtract_multiples<4>(a, pivot_row, targets + done, factors + done);
     if (done + 2 <= count) subtract_multiples<2>(a, pivot_row, targets + done, factors + done);
@@ -91,6 +92,7 @@ Matrix<S> invert_any(const Matrix<S> a, S* log_det) {
 // The same for a tiny matrix in lanes, with no loop and no branch to predict.
 template <int Order>
 Matrix<Vec> invert_tiny(const Matrix<Vec> given, Vec* log_det) {
+  arena->operations += 2 * kLanes * Order * Order * (Order - 1);
   Vec a[Order][Order];
   Mask swapped[Order][Order];
   UNROLLED for (int i = 0; i < Order; ++i) UNROLLED for (int k = 0; k < Order; ++k) a[i][k] = given(i, k);

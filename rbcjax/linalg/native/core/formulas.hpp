@@ -70,6 +70,7 @@ struct Formulas {
     const int inputs = call.arguments[kVector].columns, constants = call.arguments[kConstants].columns;
     const int steps = call.settings[0], matrices = call.settings[1], first = inputs + constants + 1;
     const int32_t* const program = call.settings + 2;
+    arena->operations += int64_t{kPoints<S>} * steps * (IsAdjoint ? 2 : 1);
     S* const values = take<S>(first + steps);
     for (int j = 0; j < inputs; ++j) values[j] = call.read(kVector, j);
     for (int j = 0; j < constants; ++j) values[inputs + j] = call.read(kConstants, j);

@@ -1,5 +1,8 @@
 // Runs a kernel over a batch. This file is compiled once for each instruction set.
 
+#include <atomic>
+#include <chrono>
+
 #include "arma.hpp"
 #include "exact.hpp"
 #include "formulas.hpp"
@@ -75,28 +78,35 @@ constexpr std::pair<std::string_view, void (*)(const Request&)> kKernels[] = {
     {"policy adjoint", over_batch<PolicyAdjoint, kMostVariablesInLanes>},
     {"stein", over_batch<Stein, kMostStatesInLanes>},
     {"powers vanish", over_batch<PowersVanish, kMostStatesInLanes>},
-    {"transfer", over_batch<Differentiated<Transfer, false>, kMostStatesInLanes>},
-    {"transfer adjoint", over_batch<Differentiated<Transfer, true>, kMostStatesInLanes>},
-    {"spectrum", over_batch<Differentiated<Spectrum, false>, kMostStatesInLanes>},
-    {"spectrum adjoint", over_batch<Differentiated<Spectrum, true>, kMostStatesInLanes>},
-    {"arma", over_batch<Differentiated<Arma, false>, kAlways>},
-    {"arma adjoint", over_batch<Differentiated<Arma, true>, kAlways>},
-    {"exact", over_batch<Differentiated<Exact, false>, kMostStatesInLanes>},
-    {"exact adjoint", over_batch<Differentiated<Exact, true>, kMostStatesInLanes>},
+    {"transfer", over_batch<Differentiated<Transfer, kValuePass>, kMostStatesInLanes>},
+    {"transfer adjoint", over_batch<Differentiated<Transfer, kAdjointPass>, kMostStatesInLanes>},
+    {"spectrum", over_batch<Differentiated<Spectrum, kValuePass>, kMostStatesInLanes>},
+    {"spectrum adjoint", over_batch<Differentiated<Spectrum, kAdjointPass>, kMostStatesInLanes>},
+    {"arma", over_batch<Differentiated<Arma, kValuePass>, kAlways>},
+    {"arma adjoint", over_batch<Differentiated<Arma, kAdjointPass>, kAlways>},
+    {"exact", over_batch<Differentiated<Exact, kValuePass>, kMostStatesInLanes>},
+    {"exact adjoint", over_batch<Differentiated<Exact, kAdjointPass>, kMostStatesInLanes>},
+    {"exact gradient", over_batch<Differentiated<Exact, kGradientPass>, kMostStatesInLanes>},
     {"whittle", whittle_over_batch<false>},
     {"whittle adjoint", whittle_over_batch<true>},
     {"fourier", fourier_over_batch<false>},
     {"fourier adjoint", fourier_over_batch<true>},
 };
 
+constexpr size_t kKernelCount = std::size(kKernels);
+std::atomic<int64_t> operations[kKernelCount], nanoseconds[kKernelCount];
+
 }  // namespace
 
 bool run(const Request& request) {
   static thread_local Arena own;
   arena = &own;
-  for (const auto& [name, kernel] : kKernels) {
-    if (name != request.kernel) continue;
-    kernel(request);
+  for (size_t j = 0; j < kKernelCount; ++j) {
+    if (kKernels[j].first != request.kernel) continue;
+    const auto start = std::chrono::steady_clock::now();
+    kKernels[j].second(request);
+    nanoseconds[j] += std::chrono::nanoseconds(std::chrono::steady_clock::now() - start).count();
+    operations[j] += std::exchange(own.operations, 0);
     own.trim();
     return true;
   }
@@ -104,6 +114,14 @@ bool run(const Request& request) {
 }
 
 extern "C" __attribute__((visibility("default"))) const char* rbcjax_operations() { return kOperationNames; }
+
+// A kernel's name, or null past the last. `usage` gets its operations and seconds since the last such call.
+extern "C" __attribute__((visibility("default"))) const char* rbcjax_usage(int position, double* usage) {
+  if (size_t(position) >= kKernelCount) return nullptr;
+  usage[0] = operations[position].exchange(0);
+  usage[1] = nanoseconds[position].exchange(0) * 1e-9;
+  return kKernels[position].first.data();
+}
 
 // So many rounds of independent multiply-adds, for timing the core's peak rate. It gives the count of
 // floating-point operations; `sink` keeps them from being optimised away.

@@ -103,6 +103,7 @@ ALWAYS_INLINE void multiply(const Left<Entry>& left, Run b, Run c, int width, do
 // c += factor a b. The result must not overlap a factor.
 template <class S, class Entry>
 ALWAYS_INLINE Matrix<S> add_product(const Matrix<S>& c, const Left<Entry>& a, const Matrix<S>& b, double factor = 1) {
+  arena->operations += int64_t{2} * kPoints<S> * a.rows * a.columns * b.columns;
   multiply<true>(a, {b.data, b.stride}, {c.data, c.stride}, b.width, factor);
   return c;
 }
@@ -114,6 +115,7 @@ ALWAYS_INLINE Matrix<S> add_product(const Matrix<S>& c, const Matrix<S>& a, cons
 
 template <class S, class Entry>
 ALWAYS_INLINE Matrix<S> set_product(const Matrix<S>& c, const Left<Entry>& a, const Matrix<S>& b, double factor = 1) {
+  arena->operations += int64_t{2} * kPoints<S> * a.rows * a.columns * b.columns;
   multiply<false>(a, {b.data, b.stride}, {c.data, c.stride}, b.width, factor);
   return c;
 }

@@ -196,25 +196,32 @@ Var<S> solve_lyapunov(Var<S> transition, Var<S> covariance) {
   });
 }
 
-// Runs `Formula::evaluate(inputs, outputs, settings)`; as an adjoint, it then runs the steps backwards.
-template <class Formula, bool IsAdjoint>
+enum Pass {
+  kValuePass,
+  kAdjointPass,
+  // The outputs, and after them the gradient of the first by every input.
+  kGradientPass,
+};
+
+// Runs `Formula::evaluate(inputs, outputs, settings)`, and for a derivative runs its steps backwards.
+template <class Formula, Pass Kind>
 struct Differentiated {
   template <class S>
   static void run(const Call<S>& call) {
     constexpr int kInputs = Formula::kInputs, kOutputs = Formula::kOutputs;
+    constexpr int kFirstGradient = Kind == kGradientPass ? kOutputs : 0;
     Var<S> inputs[kInputs], outputs[kOutputs];
     last_step = nullptr;
-    for (int j = 0; j < kInputs; ++j) inputs[j] = Var<S>(call.input(j), IsAdjoint && call.is_wanted(j));
+    for (int j = 0; j < kInputs; ++j) inputs[j] = Var<S>(call.input(j), Kind != kValuePass && call.is_wanted(kFirstGradient + j));
     Formula::evaluate(inputs, outputs, call.settings);
-    if constexpr (IsAdjoint) {
-      for (int j = 0; j < kOutputs; ++j)
-        if (call.is_given(kInputs + kOutputs + j)) outputs[j].add_adjoint(call.input(kInputs + kOutputs + j));
-      for (const Step* step = last_step; step; step = step->earlier) step->run(step);
-      for (int j = 0; j < kInputs; ++j)
-        if (call.is_wanted(j)) call.output(j, inputs[j].adjoint());
-    } else {
-      for (int j = 0; j < kOutputs; ++j) call.output(j, *outputs[j]);
+    for (int j = 0; j < kOutputs; ++j) {
+      if (Kind != kAdjointPass) call.output(j, *outputs[j]);
+      else if (call.is_given(kInputs + kOutputs + j)) outputs[j].add_adjoint(call.input(kInputs + kOutputs + j));
     }
+    if (Kind == kGradientPass) outputs[0].add_adjoint(Matrix<S>::identity(1));
+    for (const Step* step = last_step; step; step = step->earlier) step->run(step);
+    for (int j = 0; j < kInputs; ++j)
+      if (inputs[j].moves()) call.output(kFirstGradient + j, inputs[j].adjoint());
   }
 };
 

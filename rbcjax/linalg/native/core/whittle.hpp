@@ -49,6 +49,7 @@ struct Whittle {
     };
     const Table terms_bar = seed(kTerms, terms.columns), value_bar = seed(kValue, 1), quadratic_bar = seed(kQuadratic, 1);
 
+    arena->operations += weights.columns;
     Vec values{}, traces{};
     Mask has_failed{};
     for (int group = 0; group < weights.width; ++group) {
