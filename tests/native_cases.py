@@ -43,7 +43,7 @@ def policy(rng, order, timing):
 
     def solved(*matrices):
         on_states, on_shocks, _, status = stable_policy(timing, *matrices)
-        return on_states, on_shocks, status
+        return (status == 0) * on_states, (status == 0) * on_shocks, status
 
     return solved, arrays
 

@@ -60,7 +60,8 @@ class _Lattice:
         ways = [np.ones(self.steps + 1, np.int64)]
         for _ in range(len(self.cells) - 1):
             ways.append(np.cumsum(ways[-1]))
-        xp, taken = numbers.__array_namespace__(), list[Tree]()
+        xp = numbers.__array_namespace__()
+        taken: list[Tree] = []
         from_end, left = self.size - 1 - numbers, xp.full(len(numbers), self.steps)
         for counts in map(xp.asarray, ways[:0:-1]):
             rest = xp.searchsorted(counts, from_end, side="right")

@@ -6,7 +6,7 @@ from scipy.stats import multivariate_normal
 from small_models import PRINTED, autoregression, differences, new_keynesian
 
 import rbcjax as rbc
-from rbcjax.statespace.doubling import exact_densities
+from rbcjax.statespace.doubling import exact_likelihood
 
 
 def joint_covariance(system, length):
@@ -142,11 +142,11 @@ def test_series_that_one_large_state_dominates():
         systems.append(rbc.StateSpace(*parts, ("x", "y", "z"), ("a", "b", "c")))
 
     stacked = jax.tree.map(lambda *parts: np.stack(parts), *systems)
-    fast = jax.jit(lambda each: jax.lax.map(lambda s: exact_densities(s, data, (100,))[0], each))(stacked)
-    assert fast.is_accurate.all()
-    np.testing.assert_allclose(
-        fast.constant - fast.quadratic / 2, [by_square_roots(s, data) for s in systems], rtol=1e-6
+    fast, _, _, is_accurate = jax.jit(lambda each: jax.lax.map(lambda s: exact_likelihood(s, data), each))(
+        stacked
     )
+    assert is_accurate.all()
+    np.testing.assert_allclose(fast, [by_square_roots(s, data) for s in systems], rtol=1e-6)
 
 
 def by_square_roots(system, data):
