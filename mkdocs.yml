@@ -56,5 +56,6 @@ nav:
       - Methods and conventions: methods.md
       - Notes and their codes: notes.md
       - Replications: replications.md
+      - The native core and the GPU: native-core.md
       - Benchmarks: benchmarks.md
       - Architecture: architecture.md
