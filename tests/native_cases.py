@@ -15,6 +15,7 @@ from rbcjax.linalg.policy import stable_policy
 from rbcjax.linalg.quadratic import Timing
 from rbcjax.model.formulas import vector_formulas
 from rbcjax.model.graph import Graph, operations
+from rbcjax.optimise.directions import empty_memory, preconditioned
 from rbcjax.statespace.doubling import exact_likelihood
 
 COUNT = 17
@@ -119,6 +120,19 @@ def formulas(rng):
     return vector_formulas(graph, inputs, [*nodes, x, graph.zero, graph.one]), [points]
 
 
+def lbfgs(rng, dimension):
+    def directions(points):
+        """Along a path that is longer than the memory. Nothing differentiates them."""
+
+        def step(memory, point):
+            direction, memory = preconditioned(memory, point, (1 + np.arange(dimension)) * point + point**3)
+            return memory, direction
+
+        return jax.lax.scan(step, empty_memory(dimension), jax.lax.stop_gradient(points))
+
+    return directions, [rng.normal(size=(COUNT, 20, dimension))]
+
+
 CASES = {
     "policy, one variable": (policy, 1, Timing((0,), (0,))),
     "policy, no states": (policy, 3, Timing((), (0, 2))),
@@ -141,6 +155,7 @@ CASES = {
     "arma": (arma, 4, 7),
     "arma, white noise": (arma, 0, 0),
     "formulas": (formulas,),
+    "lbfgs": (lbfgs, 7),
 }
 
 

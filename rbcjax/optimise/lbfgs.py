@@ -1,8 +1,8 @@
 """L-BFGS from many starts at once.
 
-Optax supplies the directions. Its line search would make every start wait for the slowest, and
-would compile the objective a second time; so each lane runs its own search (weak Wolfe
-conditions) as a state machine that takes one evaluation a step, and a finished lane is refilled.
+Optax's line search would make every start wait for the slowest, and would compile the objective a second
+time. So each lane runs its own search (weak Wolfe conditions) as a state machine that takes one evaluation
+a step, and a finished lane is refilled.
 """
 
 import itertools
@@ -15,6 +15,7 @@ import numpy as np
 from jax import Array
 
 from rbcjax.optimise.batches import Batch
+from rbcjax.optimise.directions import empty_memory, preconditioned
 from rbcjax.parameters.coordinates import Coordinates
 from rbcjax.runtime.arrays import Tree
 from rbcjax.runtime.chunks import is_on_cpu
@@ -61,15 +62,9 @@ class _Lane(NamedTuple):
     too_long: Array
     trials: Array
     evaluations: Array
-    memory: Tree
+    memory: Array
     is_done: Array
     arrived: Array
-
-
-def _directions(dimension: int) -> Tree:
-    import optax
-
-    return optax.scale_by_lbfgs(memory_size=int(np.clip(2 * dimension, 10, 60)))
 
 
 def _choose(condition: Array, first: Tree, second: Tree) -> Tree:
@@ -78,7 +73,7 @@ def _choose(condition: Array, first: Tree, second: Tree) -> Tree:
 
 def _fresh(point: Array) -> _Lane:
     zero, infinite, none, no = (jnp.zeros(()), jnp.full((), jnp.inf, float), jnp.int32(0), jnp.bool(False))
-    memory = _directions(len(point)).init(point)
+    memory = empty_memory(len(point))
     return _Lane(point, infinite, zero, 0 * point, zero, zero, infinite, none, none, memory, no, no)
 
 
@@ -86,16 +81,16 @@ def _accepted(
     lane: _Lane, point: Array, loss: Array, gradient: Array, forget: Array, tolerance: float
 ) -> _Lane:
     memory = _choose(forget, _fresh(point).memory, lane.memory)
-    preconditioned, memory = _directions(len(point)).update(gradient, memory, point)
-    derivative = -preconditioned @ gradient
-    longest = jnp.abs(preconditioned).max()
+    uphill, memory = preconditioned(memory, point, gradient)
+    derivative = -uphill @ gradient
+    longest = jnp.abs(uphill).max()
     step = jnp.where(forget, _FIRST_STEP / longest, jnp.minimum(1, _LONGEST_STEP / longest))
     is_level = (-derivative < tolerance) & (lane.loss - loss < 100 * tolerance)
     arrived = (is_level & ~forget) | (longest == 0)
     return _fresh(point)._replace(
         loss=loss,
         derivative=derivative,
-        direction=-preconditioned,
+        direction=-uphill,
         step=jnp.where(longest > 0, step, 0),
         memory=memory,
         is_done=arrived | ~(derivative < 0),

@@ -7,6 +7,7 @@
 #include "exact.hpp"
 #include "formulas.hpp"
 #include "fourier.hpp"
+#include "lbfgs.hpp"
 #include "policy.hpp"
 #include "request.hpp"
 #include "spectrum.hpp"
@@ -61,15 +62,15 @@ void over_batch(const Request& request) {
   else for_each_group<double>(request, &Kernel::template run<double>);
 }
 
-// These two take one point at a time, since its frequencies fill the lanes.
+// For kernels that fill the lanes from one point, as with its frequencies.
+template <class Kernel>
+void point_by_point(const Request& request) { for_each_group<double>(request, Kernel::run); }
+
 template <bool IsAdjoint>
 void whittle_over_batch(const Request& request) {
   const Scope scope;
   for_each_group<double>(request, Whittle<IsAdjoint>(int(request.arrays[0].shape[request.batch_axes + 1])));
 }
-
-template <bool IsAdjoint>
-void fourier_over_batch(const Request& request) { for_each_group<double>(request, Fourier<IsAdjoint>::run); }
 
 constexpr std::pair<std::string_view, void (*)(const Request&)> kKernels[] = {
     {"formulas", over_batch<Formulas<false>, kAlways>},
@@ -89,8 +90,9 @@ constexpr std::pair<std::string_view, void (*)(const Request&)> kKernels[] = {
     {"exact gradient", over_batch<Differentiated<Exact, kGradientPass>, kMostStatesInLanes>},
     {"whittle", whittle_over_batch<false>},
     {"whittle adjoint", whittle_over_batch<true>},
-    {"fourier", fourier_over_batch<false>},
-    {"fourier adjoint", fourier_over_batch<true>},
+    {"fourier", point_by_point<Fourier<false>>},
+    {"fourier adjoint", point_by_point<Fourier<true>>},
+    {"lbfgs", point_by_point<Lbfgs>},
 };
 
 constexpr size_t kKernelCount = std::size(kKernels);
