@@ -112,7 +112,7 @@ def suggestion(name: str, choices: Iterable[str]) -> str:
     """The remedy for an unknown name: the nearest valid one, and the list."""
     valid = dict.fromkeys(choices)
     guess = f"Did you mean '{meant}'? " if (meant := nearest(name, valid)) else ""
-    return f"{guess}Choose from: {listing(valid)}."
+    return f"{guess}Choose from: {listing(valid)}." if valid else "There are none, so declare it first."
 
 
 def require_known(
