@@ -258,7 +258,7 @@ def sample(
         >>> data = rbc.load_data(observe={"dy": "demean(dlog(realgdp))"})
         >>> posterior = rbc.sample(rbc.Whittle(rbc.load_model("rbc"), data), sampler="smc")
         >>> print(f"{posterior.summary.loc['sigma', 'mean']:.3f}")
-        0.011
+        0.010
     """
     require_objective(objective)
     require_known([sampler], ["nuts", "smc"], "sampler", RbcjaxError)

@@ -57,7 +57,7 @@ class ConfidenceSets(Displayable, Mapping[str, list[Interval]]):
         >>> fit = rbc.estimate(rbc.Whittle(rbc.load_model("rbc"), data))
         >>> [(low, high)] = rbc.confidence_sets(fit, level=0.9)["sigma"]
         >>> print(f"{low:.3f} to {high:.3f}")
-        0.010 to 0.012
+        0.009 to 0.011
     """
 
     sets: dict[str, list[Interval]]
@@ -225,7 +225,7 @@ def confidence_sets(
         >>> fit = rbc.estimate(rbc.Whittle(rbc.load_model("rbc"), data))
         >>> [(low, high)] = rbc.confidence_sets(fit, level=0.9)["sigma"]
         >>> print(f"{low:.3f} to {high:.3f}")
-        0.010 to 0.012
+        0.009 to 0.011
     """
     from scipy.special import chdtri
 

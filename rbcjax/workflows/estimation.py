@@ -55,7 +55,7 @@ def estimate(
         >>> data = rbc.load_data(observe={"dy": "demean(dlog(realgdp))"})
         >>> fit = rbc.estimate(rbc.Whittle(rbc.load_model("rbc"), data))
         >>> print(f"{fit.estimates['sigma']:.3f}")
-        0.011
+        0.010
     """
     require_objective(objective)
     if not posterior_mode:

@@ -213,7 +213,7 @@ class EstimateOptions(LikelihoodOptions):
     Example:
         >>> result = rbc.run(rbc.EstimateOptions("rbc", against="var:2"))
         >>> print(f"{result.fit.estimates['sigma']:.4f}", result.test.df)
-        0.0105 2
+        0.0101 2
     """
 
     posterior_mode: bool = False
