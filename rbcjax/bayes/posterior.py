@@ -63,7 +63,7 @@ class Posterior(Reportable):
         notes: What else a reader should know.
         seed: That of the run.
 
-    Example:
+    Examples:
         >>> data = rbc.load_data(observe={"dy": "demean(dlog(realgdp))"})
         >>> posterior = rbc.sample(rbc.Whittle(rbc.load_model("rbc"), data), sampler="smc")
         >>> posterior.credible_intervals(0.9).columns.tolist()

@@ -254,7 +254,7 @@ def sample(
     Returns:
         The draws and their diagnostics. Check `converged` before using them.
 
-    Example:
+    Examples:
         >>> data = rbc.load_data(observe={"dy": "demean(dlog(realgdp))"})
         >>> posterior = rbc.sample(rbc.Whittle(rbc.load_model("rbc"), data), sampler="smc")
         >>> print(f"{posterior.summary.loc['sigma', 'mean']:.3f}")

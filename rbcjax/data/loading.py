@@ -70,7 +70,7 @@ def load_data(
     Returns:
         The series, indexed by date, or by row number if the source has no dates.
 
-    Example:
+    Examples:
         >>> rbc.load_data(observe={"dy": "100 * dlog(realgdp)"}, sample="1960Q1:1979Q4").shape
         (80, 1)
     """

@@ -24,7 +24,7 @@ def estimate_by_band(result: Fit | LRTest, *, progress: bool = False) -> pd.Data
         For a test, `lr` is the likelihood ratio over all frequencies at the band's estimate, and
         `lr in band` the part from the band itself; the alternative stays at its own estimate.
 
-    Example:
+    Examples:
         >>> data = rbc.load_data(observe={"dy": "demean(dlog(realgdp))"})
         >>> fit = rbc.estimate(rbc.Whittle(rbc.load_model("rbc"), data))
         >>> rbc.estimate_by_band(fit).index.tolist()

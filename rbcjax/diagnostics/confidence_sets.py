@@ -52,7 +52,7 @@ class ConfidenceSets(Displayable, Mapping[str, list[Interval]]):
         failed: How many of those could not be fitted.
         unreliable_errors: The parameters whose standard errors understate their sets.
 
-    Example:
+    Examples:
         >>> data = rbc.load_data(observe={"dy": "demean(dlog(realgdp))"})
         >>> fit = rbc.estimate(rbc.Whittle(rbc.load_model("rbc"), data))
         >>> [(low, high)] = rbc.confidence_sets(fit, level=0.9)["sigma"]
@@ -220,7 +220,7 @@ def confidence_sets(
     Returns:
         By parameter, a list of intervals.
 
-    Example:
+    Examples:
         >>> data = rbc.load_data(observe={"dy": "demean(dlog(realgdp))"})
         >>> fit = rbc.estimate(rbc.Whittle(rbc.load_model("rbc"), data))
         >>> [(low, high)] = rbc.confidence_sets(fit, level=0.9)["sigma"]

@@ -36,7 +36,7 @@ class Fit(Estimate):
         notes: What a reader should know.
         seed: That of the search.
 
-    Example:
+    Examples:
         >>> data = rbc.load_data(observe={"dy": "demean(dlog(realgdp))"})
         >>> fit = rbc.estimate(rbc.Whittle(rbc.load_model("rbc"), data))
         >>> fit.confidence_sets.covers("sigma", fit.estimates["sigma"])

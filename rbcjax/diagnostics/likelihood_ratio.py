@@ -56,7 +56,7 @@ class LRTest(Reportable):
             test's p-value, so nothing is blamed unless the model is rejected.
         series_p_values: The same for the parts in `by_series`.
 
-    Example:
+    Examples:
         >>> data = rbc.load_data(observe={"dy": "demean(dlog(realgdp))"})
         >>> fit = rbc.estimate(rbc.Whittle(rbc.load_model("rbc"), data))
         >>> test = rbc.lr_test(fit, rbc.VAR(2))
@@ -283,7 +283,7 @@ def lr_test(
     Returns:
         The verdict, and the periods at which the model fails.
 
-    Example:
+    Examples:
         >>> data = rbc.load_data(observe={"dy": "demean(dlog(realgdp))"})
         >>> fit = rbc.estimate(rbc.Whittle(rbc.load_model("rbc"), data))
         >>> test = rbc.lr_test(fit, rbc.VAR(2))

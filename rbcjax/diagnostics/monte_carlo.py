@@ -152,7 +152,7 @@ def monte_carlo(
         "converged", "bandwidth" and ("p_value", test). The tests are "J" if there is one, each of the
         `moments`, and "joint". Their p-values are asymptotic.
 
-    Example:
+    Examples:
         >>> samples = np.random.default_rng(0).normal(size=(50, 100))
         >>> gmm = rbc.GMM(lambda p, data: data - p.mean, samples[0], {"mean": 0.0})
         >>> rbc.monte_carlo(gmm, samples)["estimate"].shape

@@ -24,7 +24,7 @@ class Names:
         values: By name.
         kind: What an error calls them, such as 'variable'.
 
-    Example:
+    Examples:
         >>> def gross_return(now: rbc.Names, lead: rbc.Names, p: rbc.Names):
         ...     return p.alpha * lead.output / now.capital + 1 - p.delta
     """

@@ -85,7 +85,7 @@ class Moments:
             A moment that ends as in 'autocorr(output, 1)@growth' has a filter of its own.
         per_year: Periods a year, which set the filters' defaults.
 
-    Example:
+    Examples:
         >>> moments = rbc.Moments(["ratio(consumption, output)"], filter="hp")
         >>> bool(moments.of_model(rbc.load_model("hansen")).iloc[0] < 1)
         True

@@ -91,7 +91,7 @@ class Objective(Protocol):
         data: Series named after the model's variables, as `load_data` returns them.
         observables: Which of them to use.
 
-    Example:
+    Examples:
         >>> data = rbc.load_data(observe={"dy": "demean(dlog(realgdp))"})
         >>> objective: rbc.Objective = rbc.Whittle(rbc.load_model("rbc"), data)
         >>> bool(jax.grad(objective)({"sigma": 0.005})["sigma"] > 0)

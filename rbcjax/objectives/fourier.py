@@ -68,7 +68,7 @@ class Fourier(FrequencyDomain):
         band: Use only these frequencies: 'low', 'business-cycle', 'high', or periods (6, 32).
         zero_frequency: Keep ω = 0, which compares the data's means with the model's.
 
-    Example:
+    Examples:
         >>> data = rbc.load_data(observe={"dy": "demean(dlog(realgdp))"})
         >>> model = rbc.load_model("rbc")
         >>> bool(abs(rbc.Fourier(model, data, zero_frequency=True)() - rbc.Kalman(model, data)()) < 1e-8)

@@ -111,7 +111,7 @@ class GMM(MomentObjective):
         free: The parameters that are estimated; by default all.
         name: What results call it.
 
-    Example:
+    Examples:
         >>> gmm = rbc.GMM(lambda p, data: data["x"] - p.mean, {"x": [1.0, 2.0, 4.0, 5.0]}, {"mean": 0.0})
         >>> print(f"{rbc.estimate(gmm).estimates['mean']:.2f}")
         3.00

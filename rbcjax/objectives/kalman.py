@@ -75,7 +75,7 @@ class Kalman(Likelihood):
         observables: Which of them to use.
         presample: This many first periods inform the state, but add nothing to the sum.
 
-    Example:
+    Examples:
         >>> data = rbc.load_data(observe={"dy": "demean(dlog(realgdp))"})
         >>> rbc.Kalman(rbc.load_model("rbc"), data).forecast(horizon=4)["dy"].columns.tolist()
         ['mean', 'lower', 'upper']

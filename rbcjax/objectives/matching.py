@@ -97,7 +97,7 @@ class MomentMatching(MomentObjective):
         observables: Which of the series to use.
         bandwidth: Of the HAC estimate; by default Andrews'.
 
-    Example:
+    Examples:
         >>> targets = {"std(output)": 0.018}
         >>> matching = rbc.MomentMatching(rbc.load_model("hansen"), targets=targets, weighting="identity")
         >>> rbc.estimate(matching, free="sigma").converged

@@ -81,7 +81,7 @@ class Whittle(FrequencyDomain):
             Their common scale multiplies L, and changes no estimate, standard error or test.
         zero_frequency: Keep ω = 0, where demeaned data have no power.
 
-    Example:
+    Examples:
         >>> data = rbc.load_data(observe={"dy": "demean(dlog(realgdp))"})
         >>> whittle = rbc.Whittle(rbc.load_model("rbc"), data, band="business-cycle")
         >>> bool(whittle({"sigma": 0.012}) > whittle({"sigma": 0.005}))

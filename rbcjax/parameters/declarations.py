@@ -24,7 +24,7 @@ class Parameter:
         prior: A `Prior`, or a NumPyro distribution.
         description: What it means.
 
-    Example:
+    Examples:
         >>> rho = rbc.Parameter(0.9, -1, 1, prior=rbc.Prior("beta", 0.8, 0.1))
     """
 
@@ -49,7 +49,7 @@ class Simplex:
         prior: A NumPyro Dirichlet distribution, by default the uniform one.
         description: What they mean.
 
-    Example:
+    Examples:
         >>> phi = rbc.Simplex([0.25, 0.25, 0.25, 0.25])
     """
 

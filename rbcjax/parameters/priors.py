@@ -32,7 +32,7 @@ class Prior:
         upper: Moves the upper end, as its fourth does.
         std: Another name for `deviation`.
 
-    Example:
+    Examples:
         >>> print(f"{rbc.Prior('beta', mean=0.5, std=0.2).distribution().variance:.2f}")
         0.04
     """

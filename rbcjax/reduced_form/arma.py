@@ -43,7 +43,7 @@ class ARMA(Specification):
             frequency zero is kept.
         variables: The series' name, which an objective takes from its data.
 
-    Example:
+    Examples:
         >>> ar, ma = rbc.ARMA(1, 0, max_root=1).coefficients({"ar1": 0.5})
         >>> ar.tolist()
         [0.5]

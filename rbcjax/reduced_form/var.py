@@ -31,7 +31,7 @@ class VAR(Specification):
         variables: The series' names, which an objective takes from its data.
         sizes: Their standard deviations, likewise.
 
-    Example:
+    Examples:
         >>> list(rbc.VAR(2).parameters)
         ['a1_1_1', 'a2_1_1', 'l1_1']
     """

@@ -26,7 +26,7 @@ class Chart:
         caption: What is shown below it.
         columns: The number of panels in a row; by default what suits their number.
 
-    Example:
+    Examples:
         >>> chart = rbc.Chart("decay", "Decay", [rbc.Panel([rbc.Series("x", [0, 1, 2], [1, 0.5, 0.25])])])
         >>> chart.figure().savefig("decay.png")
     """

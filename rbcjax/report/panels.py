@@ -22,7 +22,7 @@ class Series:
         z: For a map, the value at each (y, x), or None where there is none.
         colour: A position in the palette; by default the next one.
 
-    Example:
+    Examples:
         >>> bars = rbc.Series("weights", ["phi1", "phi2"], [0.4, 0.6], "bars")
     """
 
@@ -56,7 +56,7 @@ class Panel:
         zero_line: Whether zero is marked.
         per_year: The number of periods in a year. If given, x is a frequency, and bands are shaded.
 
-    Example:
+    Examples:
         >>> panel = rbc.Panel([rbc.Series("spectrum", [0.1, 1, 3], [9, 2, 1])], log_y=True, per_year=4)
     """
 

@@ -61,7 +61,7 @@ class Report:
         attachments: Further files of the folder, by name.
         package_version: The release that made it.
 
-    Example:
+    Examples:
         >>> _ = rbc.Report.of(rbc.solve(rbc.load_model("hansen"))).save("results")
         >>> rbc.Report.load("results")["status"]
         'ok'

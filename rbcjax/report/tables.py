@@ -72,7 +72,7 @@ class Table:
         digits: The significant digits that are shown. Files keep them all.
         is_shown: If false, it is saved as a file, and left out of the terminal and the page.
 
-    Example:
+    Examples:
         >>> table = rbc.Table("weights", "The weights", pd.DataFrame({"phi": [0.4, 0.6]}))
         >>> table.to_csv().split()
         [',phi', '0,0.4', '1,0.6']

@@ -17,7 +17,7 @@ class RbcjaxError(ValueError):
         cause: What is wrong.
         remedy: What to do about it.
 
-    Example:
+    Examples:
         >>> try:
         ...     rbc.load_model("hansn")
         ... except rbc.RbcjaxError as error:
@@ -37,7 +37,7 @@ class RbcjaxError(ValueError):
 class ModelError(RbcjaxError):
     """A model's definition or parameter values are not valid.
 
-    Example:
+    Examples:
         >>> try:
         ...     rbc.solve(rbc.load_model("hansen"), {"sigma": -1})
         ... except rbc.ModelError as error:
@@ -49,7 +49,7 @@ class ModelError(RbcjaxError):
 class DataError(RbcjaxError):
     """The data cannot be read, or cannot be used as asked.
 
-    Example:
+    Examples:
         >>> try:
         ...     rbc.load_data("https://example.org/gdp.csv")
         ... except rbc.DataError as error:
@@ -66,7 +66,7 @@ class SolutionError(RbcjaxError):
         remedy: What to do about it.
         status: Which kind of failure it is.
 
-    Example:
+    Examples:
         >>> try:
         ...     rbc.solve(rbc.load_model("hansen"), {"rho": 1.1})
         ... except rbc.SolutionError as error:
@@ -83,7 +83,7 @@ class SolutionError(RbcjaxError):
 class RbcjaxWarning(UserWarning):
     """The result stands, but something about it needs the user's attention.
 
-    Example:
+    Examples:
         >>> import warnings
         >>> warnings.simplefilter("error", rbc.RbcjaxWarning)  # stop at the first one
     """

@@ -11,7 +11,7 @@ class Note(str):
         cause: What was found or done.
         remedy: What to do about it; empty if the note only informs.
 
-    Example:
+    Examples:
         >>> note = rbc.Note("at-bound", "rho is at a bound.", "Report its confidence set.")
         >>> note.code, "bound" in note
         ('at-bound', True)

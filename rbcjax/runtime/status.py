@@ -8,7 +8,7 @@ class Status(IntEnum):
 
     `INDETERMINATE` and `NO_STABLE_SOLUTION` are the two ways in which the Blanchard-Kahn conditions fail.
 
-    Example:
+    Examples:
         >>> _, code = rbc.load_model("hansen").state_space({"rho": 1.1})
         >>> rbc.Status(int(code)).label
         'no stable solution'

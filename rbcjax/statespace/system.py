@@ -49,7 +49,7 @@ class StateSpace:
         variables: The names of y.
         shocks: The names of e.
 
-    Example:
+    Examples:
         >>> system = rbc.solve(rbc.load_model("hansen")).state_space.select(["output"])
         >>> system.impulse_responses(8).shape
         (8, 1, 1)

@@ -51,7 +51,7 @@ def estimate(
     Returns:
         The highest mode found, with its standard errors and confidence sets.
 
-    Example:
+    Examples:
         >>> data = rbc.load_data(observe={"dy": "demean(dlog(realgdp))"})
         >>> fit = rbc.estimate(rbc.Whittle(rbc.load_model("rbc"), data))
         >>> print(f"{fit.estimates['sigma']:.3f}")

@@ -40,7 +40,7 @@ class Grid(GridSearch):
         polished: The estimate from the best points, if one was asked for.
         notes: What a reader should know.
 
-    Example:
+    Examples:
         >>> data = rbc.load_data(observe={"dy": "demean(dlog(realgdp))"})
         >>> found = rbc.grid(rbc.Whittle(rbc.load_model("rbc"), data), axes={"sigma": [0.005, 0.01, 0.02]})
         >>> found.best.to_dict()
@@ -90,7 +90,7 @@ def grid(
     Returns:
         The best points, and the profiles of the objective.
 
-    Example:
+    Examples:
         >>> data = rbc.load_data(observe={"dy": "demean(dlog(realgdp))"})
         >>> found = rbc.grid(rbc.Whittle(rbc.load_model("rbc"), data), axes={"sigma": [0.005, 0.01, 0.02]})
         >>> found.best.to_dict()

@@ -215,7 +215,7 @@ def run(options: ModelOptions) -> JobResult:
     Returns:
         The job's result, which prints as the command's output.
 
-    Example:
+    Examples:
         >>> result = rbc.run(rbc.EstimateOptions("rbc", band="business-cycle"))
         >>> list(result.fit.estimates.index)
         ['sigma']

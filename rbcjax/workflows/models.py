@@ -129,7 +129,7 @@ def load_model(source: str | os.PathLike[str], *, define: Defines = None) -> Mod
     Returns:
         The model.
 
-    Example:
+    Examples:
         >>> rbc.load_model("time-to-build").free
         ('sigma', 'phi1', 'phi2', 'phi3', 'phi4')
     """

@@ -110,7 +110,7 @@ class SolveOptions(ModelOptions):
         horizon: The number of periods of impulse responses.
         unit_shocks: Whether shocks are one unit in size, and not one standard deviation.
 
-    Example:
+    Examples:
         >>> rbc.run(rbc.SolveOptions("hansen", params={"rho": 0.9})).solution.params["rho"]
         0.9
     """
@@ -132,7 +132,7 @@ class MomentsOptions(ModelOptions, _MomentChoices):
         length: The number of periods in each of them; by default the data's.
         seed: Of the simulation.
 
-    Example:
+    Examples:
         >>> job = rbc.MomentsOptions("hansen", variables="output", filter="hp")
         >>> print(f"{rbc.run(job).of_model.autocorr.loc['output', 0]:.1f}")
         1.0
@@ -167,7 +167,7 @@ class LikelihoodOptions(ModelOptions, _MomentChoices):
         length: As for `MomentMatching`.
         seed: Of every random number in the job.
 
-    Example:
+    Examples:
         >>> result = rbc.run(rbc.LikelihoodOptions("rbc", params={"sigma": 0.012}))
         >>> list(result.gradient.index)
         ['sigma']
@@ -210,7 +210,7 @@ class EstimateOptions(LikelihoodOptions):
         by_band: Whether to estimate again on each band alone.
         forecast: The number of periods to forecast, under the method "kalman".
 
-    Example:
+    Examples:
         >>> result = rbc.run(rbc.EstimateOptions("rbc", against="var:2"))
         >>> print(f"{result.fit.estimates['sigma']:.4f}", result.test.df)
         0.0101 2
@@ -257,7 +257,7 @@ class SampleOptions(LikelihoodOptions):
         particles: As for `sample`.
         target_accept: As for `sample`.
 
-    Example:
+    Examples:
         >>> rbc.run(rbc.SampleOptions("rbc", sampler="smc")).posterior.converged
         True
     """
@@ -284,7 +284,7 @@ class GridOptions(LikelihoodOptions):
         save_values: As for `grid`.
         scheduler: As for `grid`.
 
-    Example:
+    Examples:
         >>> rbc.run(rbc.GridOptions("rbc", axes={"sigma": [0.005, 0.01, 0.02]})).grid.best.to_dict()
         {'sigma': 0.01}
     """

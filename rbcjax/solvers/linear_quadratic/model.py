@@ -104,7 +104,7 @@ class LinearQuadratic(Model):
         derived: As for `Model`.
         **details: The other arguments of `Model`, except `equations` and `trends`.
 
-    Example:
+    Examples:
         >>> planner = rbc.LinearQuadratic(
         ...     variables="stock target",
         ...     decisions="stock",

@@ -48,7 +48,7 @@ class Model(BaseModel):
         per_year: The number of the model's periods in a year.
         name: What results call it.
 
-    Example:
+    Examples:
         >>> model = rbc.Model(
         ...     variables="price dividend",
         ...     shocks={"news": 0.01},

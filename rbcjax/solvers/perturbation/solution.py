@@ -35,7 +35,7 @@ class Solution(Reportable):
         state_space: The same solution as arrays.
         status: Always `Status.OK`, since a failure is an error.
 
-    Example:
+    Examples:
         >>> solution = rbc.solve(rbc.load_model("hansen"))
         >>> solution.impulse_responses(8)["technology"]["output"].shape
         (8,)
@@ -198,7 +198,7 @@ def solve(model: Model, params: Params | None = None) -> Solution:
     Raises:
         SolutionError: If there is no steady state, or the Blanchard-Kahn conditions fail. It says why.
 
-    Example:
+    Examples:
         >>> solution = rbc.solve(rbc.load_model("hansen"), {"rho": 0.9})
         >>> print(f"{solution.steady_levels['output']:.2f}")
         1.06

@@ -75,7 +75,7 @@ class GlobalSolution(Displayable):
         params: Every parameter's value.
         iterations: How many it took.
 
-    Example:
+    Examples:
         >>> solution = rbc.solve_global(rbc.load_model("hansen"), points=7, nodes=3)
         >>> print(f"{solution.policy(node=1)['output'][0]:.2f}")
         1.06
@@ -269,7 +269,7 @@ def solve_global(
     Returns:
         The policy function on a grid.
 
-    Example:
+    Examples:
         >>> solution = rbc.solve_global(rbc.load_model("hansen"), points=7, nodes=3)
         >>> print(f"{solution.policy(node=1)['output'][0]:.2f}")
         1.06
