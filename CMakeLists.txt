@@ -23,7 +23,7 @@ execute_process(
 set(CMAKE_CXX_STANDARD 17)
 set(CMAKE_CXX_VISIBILITY_PRESET hidden)
 set(CMAKE_POSITION_INDEPENDENT_CODE ON)
-set(CMAKE_CXX_FLAGS_RELEASE "-O2 -DNDEBUG")
+set(CMAKE_CXX_FLAGS_RELEASE "-O3 -DNDEBUG")
 add_compile_options(-Wall -Wno-psabi -fno-math-errno -ffp-contract=fast)
 if(RBCJAX_SANITIZE)
   add_compile_definitions(RBCJAX_SANITIZE)

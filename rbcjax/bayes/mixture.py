@@ -40,11 +40,12 @@ class Mixture(NamedTuple):
     def by_component(self, points: AnyArray) -> Tree:
         """Log densities times weights, with axes (component, point). Takes NumPy or JAX arrays."""
         xp, dimension = points.__array_namespace__(), points.shape[1]
-        whitened = (points[None] - self.means[:, None]) @ self.whiteners.mT
+        # With the points last, NumPy's inner loops are long.
+        whitened = self.whiteners @ (points.T.copy()[None] - self.means[:, :, None])
         heights = self.log_weights + xp.sum(xp.log(xp.linalg.diagonal(self.whiteners)), axis=1)
         heights += math.lgamma((DEGREES + dimension) / 2) - math.lgamma(DEGREES / 2)
         heights -= dimension / 2 * math.log(DEGREES * math.pi)
-        return heights[:, None] - (DEGREES + dimension) / 2 * xp.log1p(xp.sum(whitened**2, axis=2) / DEGREES)
+        return heights[:, None] - (DEGREES + dimension) / 2 * xp.log1p(xp.sum(whitened**2, axis=1) / DEGREES)
 
     def log_density(self, points: AnyArray) -> Tree:
         xp, parts = points.__array_namespace__(), self.by_component(points)

@@ -17,6 +17,7 @@ from rbcjax.linalg.lyapunov import roots_within, solve_lyapunov
 from rbcjax.linalg.periodic import fourier_spectrum, spectral_density
 from rbcjax.linalg.projection import unit_root_projector
 from rbcjax.linalg.quadratic import UNIT_ROOT_MARGIN, rows
+from rbcjax.linalg.resolvent import transfer_function
 from rbcjax.runtime import limits
 from rbcjax.runtime.arrays import AnyArray
 from rbcjax.runtime.errors import RbcjaxError, require_known
@@ -107,26 +108,15 @@ class StateSpace:
 
     responses = impulse_responses
 
-    @jax.jit
     def transfer(self, frequencies: AnyArray) -> Complex[Array, "frequencies variables shocks"]:
         """(D + z Z (I - z T)⁻¹ R) L at z = exp(-iω), with axes (frequency, variable, shock)."""
-        on_states, on_impact = self.impact @ self.shock_factor, self.direct @ self.shock_factor
+        return transfer_function(
+            (self.transition, self.impact, self.loading, self.direct, self.shock_factor), frequencies
+        )
 
-        def at(frequency: Array) -> Array:
-            pencil = jnp.exp(1j * frequency) * jnp.eye(len(self.transition)) - self.transition
-            return on_impact + self.loading @ jnp.linalg.solve(pencil, on_states + 0j)
-
-        # Chunks keep the memory of a large model's factorisations bounded.
-        frequencies = jnp.atleast_1d(jnp.asarray(frequencies, float))
-        if frequencies.size * self.transition.size > 2**22:
-            return lax.map(at, frequencies, batch_size=16)
-        return jax.vmap(at)(frequencies)
-
-    @jax.jit
     def spectrum(self, frequencies: AnyArray) -> Inexact[Array, "frequencies variables variables"]:
         """f(ω) = Σ_k Γ_k exp(-iωk) / 2π, with axes (frequency, variable, variable)."""
-        density = self.density_of(jnp.moveaxis(self.transfer(frequencies), 0, -1))
-        return self._if_stationary(jnp.moveaxis(density, -1, 0))
+        return _spectrum(self, self.transfer(frequencies), self.is_stationary())
 
     def fourier_spectrum(self, length: int) -> Inexact[Array, "variables variables frequencies"]:
         """The spectrum at 2πj / length, j = 0..length // 2, with the frequency as last axis.
@@ -188,6 +178,12 @@ class StateSpace:
         limits.LENGTH.check(length)
         limits.ARRAY.check_product(periods=length, variables=len(self.variables) + len(self.transition))
         return _simulate(self, key, length, start_covariance)
+
+
+@jax.jit
+def _spectrum(system: StateSpace, transfer: Array, is_stationary: Array) -> Array:
+    density = system.density_of(jnp.moveaxis(transfer, 0, -1))
+    return jnp.where(is_stationary, jnp.moveaxis(density, -1, 0), jnp.nan)
 
 
 @partial(jax.jit, static_argnums=1)

@@ -1,6 +1,10 @@
 // One kernel call's operands, for one point or for a lane's worth of points.
 #pragma once
 
+#ifdef __AVX2__
+#include <immintrin.h>
+#endif
+
 #include "matrix.hpp"
 
 namespace rbcjax {
@@ -15,6 +19,43 @@ ALWAYS_INLINE void copy_row(const double* from, double* to, int count) {
   int j = 0;
   for (; j + kLanes <= count; j += kLanes) __builtin_memcpy(to + j, from + j, sizeof(Vec));
   for (; j < count; ++j) to[j] = from[j];
+}
+
+// Turns four entries of each of four points into four points' lanes of each entry, and back.
+#if defined(__AVX2__) && !defined(__AVX512F__)
+#define RBCJAX_TRANSPOSES_FOUR
+ALWAYS_INLINE void transpose_four(Vec* a) {
+  const __m256d even01 = _mm256_unpacklo_pd(a[0], a[1]), odd01 = _mm256_unpackhi_pd(a[0], a[1]);
+  const __m256d even23 = _mm256_unpacklo_pd(a[2], a[3]), odd23 = _mm256_unpackhi_pd(a[2], a[3]);
+  a[0] = _mm256_permute2f128_pd(even01, even23, 0x20);
+  a[1] = _mm256_permute2f128_pd(odd01, odd23, 0x20);
+  a[2] = _mm256_permute2f128_pd(even01, even23, 0x31);
+  a[3] = _mm256_permute2f128_pd(odd01, odd23, 0x31);
+}
+#endif
+
+inline void load_lanes(const Operand from, ptrdiff_t first, Vec* to, ptrdiff_t count) {
+  ptrdiff_t k = 0;
+#ifdef RBCJAX_TRANSPOSES_FOUR
+  for (Vec four[4]; k + 4 <= count; k += 4) {
+    UNROLLED for (int lane = 0; lane < 4; ++lane) four[lane] = _mm256_loadu_pd(from.at[lane] + first + k);
+    transpose_four(four);
+    UNROLLED for (int j = 0; j < 4; ++j) to[k + j] = four[j];
+  }
+#endif
+  for (; k < count; ++k) to[k] = from_lanes<Vec>([&](int lane) { return from.at[lane][first + k]; });
+}
+
+inline void store_lanes(const Vec* from, const Operand to, ptrdiff_t count) {
+  ptrdiff_t k = 0;
+#ifdef RBCJAX_TRANSPOSES_FOUR
+  for (Vec four[4]; k + 4 <= count; k += 4) {
+    UNROLLED for (int j = 0; j < 4; ++j) four[j] = from[k + j];
+    transpose_four(four);
+    UNROLLED for (int lane = 0; lane < 4; ++lane) _mm256_storeu_pd(to.at[lane] + k, four[lane]);
+  }
+#endif
+  for (; k < count; ++k) UNROLLED for (int lane = 0; lane < kLanes; ++lane) to.at[lane][k] = from[k][lane];
 }
 
 // An adjoint takes the inputs, then the outputs, then the outputs' cotangents; it gives the inputs'
@@ -35,18 +76,16 @@ struct Call {
 
   Matrix<S> input_rows(int argument, int first, int count) const {
     const Operand from = arguments[argument];
-    if constexpr (kPoints<S> == 1) {
-      const auto result = Matrix<S>::unset(count, from.columns);
+    const auto result = Matrix<S>::unset(count, from.columns);
+    if constexpr (kPoints<S> > 1) {
+      load_lanes(from, ptrdiff_t(first) * from.columns, result.data, ptrdiff_t(count) * from.columns);
+    } else {
       for (int i = 0; i < count && from.columns; ++i) {
         result.row(i)[result.width - 1] = Vec{};
         copy_row(from.at[0] + ptrdiff_t(first + i) * from.columns, &result(i, 0), from.columns);
       }
-      return result;
     }
-    return Matrix<S>::of(count, from.columns, [&](int i, int j) {
-      const ptrdiff_t place = ptrdiff_t(first + i) * from.columns + j;
-      return from_lanes<S>([&](int lane) { return from.at[lane][place]; });
-    });
+    return result;
   }
 
   Matrix<S> input(int argument) const { return input_rows(argument, 0, arguments[argument].rows); }
@@ -58,15 +97,10 @@ struct Call {
 
   void output(int result, const Matrix<S> matrix) const {
     const Operand to = results[result];
-    for (int i = 0; i < to.rows && to.columns; ++i) {
-      if constexpr (kPoints<S> == 1) {
-        copy_row(&matrix(i, 0), to.at[0] + ptrdiff_t(i) * to.columns, to.columns);
-        continue;
-      }
-      for (int j = 0; j < to.columns; ++j) {
-        const S value = matrix(i, j);
-        UNROLLED for (int lane = 0; lane < kPoints<S>; ++lane) to.at[lane][ptrdiff_t(i) * to.columns + j] = lane_of(value, lane);
-      }
+    if constexpr (kPoints<S> > 1) {
+      store_lanes((matrix.stride == matrix.width ? matrix : copy(matrix)).data, to, ptrdiff_t(to.rows) * to.columns);
+    } else {
+      for (int i = 0; i < to.rows && to.columns; ++i) copy_row(&matrix(i, 0), to.at[0] + ptrdiff_t(i) * to.columns, to.columns);
     }
   }
 

@@ -18,7 +18,7 @@ namespace rbcjax {
 
 // These go to the C library, one lane at a time.
 #define RBCJAX_FUNCTIONS(X)                                                                              \
-  X(Power, "^", std::pow(a, b), b * std::pow(a, b - 1), a == 0 ? 0 : y * std::log(a))                    \
+  X(Power, "^", std::pow(a, b), b * (y == 0 ? std::pow(a, b - 1) : y / a), a == 0 ? 0 : y * std::log(a)) \
   X(Exp, "exp", std::exp(a), y, 0)                                                                       \
   X(Sqrt, "sqrt", std::sqrt(a), 0.5 / y, 0)                                                              \
   X(Cbrt, "cbrt", std::cbrt(a), 1 / (3 * y * y), 0)                                                      \
