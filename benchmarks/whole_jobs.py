@@ -52,7 +52,7 @@ def ours(job, folder, name):
         *words,
         name,
         "--data",
-        "timed.mat",
+        "observed.mat",
         "--method",
         "kalman",
         "--json",
@@ -68,7 +68,7 @@ def ours(job, folder, name):
 
 def dynare(job, folder, name, count, scale):
     text = re.split(r"(?m)^\s*(?:estimation|stoch_simul)\b", (folder / name).read_text("latin-1"))[0]
-    options = f"datafile='timed.mat', mh_replic={count * (job != 'mode')}, mh_jscale={scale}"
+    options = f"datafile='observed.mat', mh_replic={count * (job != 'mode')}, mh_jscale={scale}"
     text += f"\nestimation({options}, plot_priors=0, nograph, nodiagnostic);\n"
     text += "found = oo_.posterior.optimization.log_density;\nsave('-v6', 'found.mat', 'found');\n"
     (folder / "timed.mod").write_text(text, "latin-1")
@@ -95,7 +95,7 @@ def main():
     scale = 2.38 / np.sqrt(len(model.free))
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(shutil.copytree(options.mod.parent, Path(scratch, "model")))
-        savemat(folder / "timed.mat", {n: data[n].to_numpy() for n in model.observables}, oned_as="column")
+        savemat(folder / "observed.mat", {n: data[n].to_numpy() for n in model.observables}, oned_as="column")
         for job in options.jobs:
             measure = "log posterior" if job == "mode" else "effective draws"
             sides = (

@@ -72,7 +72,7 @@ def many_lanes(objective: Objective, total: int) -> int:
         return int(min(wanted, lanes_that_fit(objective, gradients=False))) * devices
     lanes = lane_count(objective)
     is_quick = lanes == LANES_SMALL and objective.is_likelihood and active_core().library
-    return (LANES_OF_VALUES if is_quick else lanes) * devices
+    return (LANES_OF_VALUES if is_quick and total >= LANES_OF_VALUES else lanes) * devices
 
 
 def evaluate_many(
