@@ -34,17 +34,16 @@ def system(rng, states, series, shocks):
 
 
 def policy(rng, order, timing):
-    lead, lag = (rng.normal(size=(COUNT, order, len(own))) / (2 * order) for own in timing[::-1])
-    now = (
-        np.eye(order)
-        + rng.normal(size=(COUNT, order, order)) * (rng.uniform(size=(order, order)) < 0.3) / order
-    )
+    """A dominant diagonal makes each determinate. Other tests compare the statuses of failures."""
+    lead, lag = (rng.uniform(-1, 1, (COUNT, order, len(own))) / (3 * order) for own in timing[::-1])
+    is_used = rng.uniform(size=(order, order)) < 0.3
+    now = np.eye(order) + is_used * rng.uniform(-1, 1, (COUNT, order, order)) / (4 * order)
     shuffled = rng.permutation(order)
     arrays = [matrix[:, shuffled] for matrix in (lead, now, lag, rng.normal(size=(COUNT, order, 2)))]
 
     def solved(*matrices):
         on_states, on_shocks, _, status = stable_policy(timing, *matrices)
-        return (status == 0) * on_states, (status == 0) * on_shocks, status
+        return on_states, on_shocks, status
 
     return solved, arrays
 
