@@ -8,7 +8,7 @@ theme:
 validation:
   omitted_files: warn
   anchors: warn
-markdown_extensions: [tables, pymdownx.highlight, pymdownx.superfences]
+markdown_extensions: [tables, pymdownx.highlight, pymdownx.superfences, {toc: {toc_depth: 3}}]
 plugins:
   - search
   - mkdocs-jupyter:
