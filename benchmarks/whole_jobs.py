@@ -4,7 +4,8 @@
 
 Without --mod it takes models/rbc.mod and 168 simulated periods. Each side runs in a fresh process with its
 default optimiser and sampler, and no cache. Dynare runs two Metropolis chains, and keeps the second half
-of each. A posterior's effective draws are those of its worst parameter.
+of each. They start from its saved mode, whose time is added. A posterior's effective draws are those of its
+worst parameter.
 """
 
 import argparse
@@ -69,8 +70,10 @@ def ours(job, folder, name):
 def dynare(job, folder, name, count, scale):
     text = re.split(r"(?m)^\s*(?:estimation|stoch_simul)\b", (folder / name).read_text("latin-1"))[0]
     options = f"datafile='observed.mat', mh_replic={count * (job != 'mode')}, mh_jscale={scale}"
+    options += ", mode_compute=0, mode_file='timed/Output/timed_mode'" * (job != "mode")
     text += f"\nestimation({options}, plot_priors=0, nograph, nodiagnostic);\n"
-    text += "found = oo_.posterior.optimization.log_density;\nsave('-v6', 'found.mat', 'found');\n"
+    if job == "mode":
+        text += "found = oo_.posterior.optimization.log_density;\nsave('-v6', 'found.mat', 'found');\n"
     (folder / "timed.mod").write_text(text, "latin-1")
     seconds, _ = timed(["octave", "--no-gui", "--quiet", "--eval", "dynare timed.mod nolog"], folder)
     if job == "mode":
@@ -96,12 +99,13 @@ def main():
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(shutil.copytree(options.mod.parent, Path(scratch, "model")))
         savemat(folder / "observed.mat", {n: data[n].to_numpy() for n in model.observables}, oned_as="column")
+        mode = dynare("mode", folder, options.mod.name, options.draws, scale)
         for job in options.jobs:
-            measure = "log posterior" if job == "mode" else "effective draws"
-            sides = (
-                ours(job, folder, options.mod.name),
-                dynare(job, folder, options.mod.name, options.draws, scale),
-            )
+            measure, theirs = "log posterior", mode
+            if job == "posterior":
+                seconds, found = dynare(job, folder, options.mod.name, options.draws, scale)
+                measure, theirs = "effective draws", (mode[0] + seconds, found)
+            sides = ours(job, folder, options.mod.name), theirs
             for name, (seconds, found) in zip(("rbcjax", "Dynare under Octave"), sides, strict=True):
                 print(f"{job:10}{name:21}{seconds:8.1f} s   {measure} {found:,.4f}", flush=True)
 
