@@ -1,135 +1,61 @@
-"""Compares steady states and unit responses with Dynare's, for every .mod file under a folder.
+"""Compares rbcjax with Dynare on every .mod file under some folders.
 
-    python benchmarks/compare_dynare.py FOLDER [--keep DIR]
+    python benchmarks/compare_dynare.py FOLDER... [--only solutions|estimations] [--keep DIR]
 
-Needs Octave and Dynare. Dynare runs each file, in a copy of its folder, up to the first
-stoch_simul or estimation. That runs the file's MATLAB code: use only files that you trust.
+Needs Octave and Dynare. Dynare runs each file, in a copy of its folder. That runs the file's MATLAB code:
+use only files that you trust.
 """
 
 import argparse
 import json
 import shutil
-import subprocess
 import sys
-import tempfile
 import time
 import warnings
 from collections import Counter
 from pathlib import Path
 
-import numpy as np
+import compare_estimations
+import compare_solutions
 
 import rbcjax as rbc
 
-HORIZON = 20
-TOLERANCE = 1e-6
-# Dynare's own search for a steady state stops at residuals of eps^(1/3).
-SEARCHED_TOLERANCE = 1e-4
-
-# These stand in for Dynare's two commands: a file in the working folder comes first on the path.
-STAND_INS = {
-    "stoch_simul.m": """
-function [info, oo_, options_, M_] = stoch_simul(M_, options_, oo_, varargin)
-  M_ = rbcjax_dump(M_, options_, oo_, 'stoch_simul'); info = 0;
-""",
-    "dynare_estimation.m": """
-function unused = dynare_estimation(varargin)
-  global M_ options_ oo_ estim_params_
-  options_.varobs_id = [];
-  [start, estim_params_, ~, ~, ~, M_] = set_prior(estim_params_, M_, options_);
-  estim_params_ = check_for_calibrated_covariances(start, estim_params_, M_);
-  if options_.use_calibration_initialization
-    start = do_parameter_initialization(estim_params_, get_all_parameters(estim_params_, M_), start);
-  end
-  rbcjax_dump(set_all_parameters(start, estim_params_, M_), options_, oo_, 'estimation'); unused = [];
-""",
-    "rbcjax_dump.m": f"""
-function M_ = rbcjax_dump(M_, options_, oo_, command)
-  options_.order = 1; options_.k_order_solver = false; options_.qz_criterium = 1 + 1e-6;
-  oo_.dr = set_state_space(oo_.dr, M_, options_);
-  [dr, info, M_] = resol(0, M_, options_, oo_);
-  file = fopen('rbcjax.txt', 'w');
-  fprintf(file, '%d\\n', info(1));
-  if ~info(1)
-    if options_.loglinear, dr.ys = log(dr.ys); end
-    n = M_.orig_endo_nbr; path = dr.ghu;
-    fprintf(file, '%s ', M_.endo_names{{1:n}}); fprintf(file, '\\n');
-    fprintf(file, '%s ', M_.exo_names{{:}}); fprintf(file, '\\n');
-    fprintf(file, '%.17g ', dr.ys(1:n)); fprintf(file, '\\n');
-    fprintf(file, '%.17g ', M_.Sigma_e); fprintf(file, '\\n');
-    for h = 1:{HORIZON}
-      fprintf(file, '%.17g ', path(dr.inv_order_var(1:n), :).');
-      path = dr.ghx * path(M_.nstatic + (1:M_.nspred), :);
-    end
-  end
-  fclose(file); exit(0);
-""",
-}
+COMPARISONS = {"solutions": compare_solutions, "estimations": compare_estimations}
 
 
-def run_dynare(path):
-    """The lines that Dynare wrote; none if it did not reach either command."""
-    with tempfile.TemporaryDirectory() as scratch:
-        folder = Path(
-            shutil.copytree(path.parent, Path(scratch, "model"), ignore=shutil.ignore_patterns(".*"))
-        )
-        for name, text in STAND_INS.items():
-            (folder / name).write_text(text)
-        words = ["octave", "--no-gui", "--quiet", "--eval", f"dynare {path.name} nograph nolog"]
-        try:
-            subprocess.run(words, cwd=folder, capture_output=True, stdin=subprocess.DEVNULL, timeout=120)
-        except subprocess.TimeoutExpired:
-            return []
-        return (folder / "rbcjax.txt").read_text().splitlines() if (folder / "rbcjax.txt").exists() else []
-
-
-def compare(path, lines, for_estimation=False):
-    is_solved = lines[:1] == ["0"]
-    try:
-        model = rbc.load_model(path)
-        solution = rbc.solve(model.for_estimation() if for_estimation else model)
-    except rbc.RbcjaxError as error:
-        return "refused" if is_solved else "neither solves", error.cause.splitlines()[0][-110:]
-    if not is_solved:
-        return ("ONLY OURS SOLVES", f"Dynare's code {lines[0]}") if lines else ("no reference", "")
-    variables, shocks = lines[1].split(), lines[2].split()
-    steady, covariance, responses = (np.array(line.split(), float) for line in lines[3:6])
-    system = solution.state_space.select(variables)
-    order = [system.shocks.index(shock) for shock in shocks]
-    factor = np.asarray(system.shock_factor)[order]
-    pairs = [
-        (system.mean, steady),
-        (np.asarray(system.impulse_responses(HORIZON, unit_shocks=True))[..., order], responses),
-        (factor @ factor.T, covariance),
-    ]
-    gap = max(np.max(np.abs(np.ravel(a) - b) / np.maximum(np.abs(b), 1), initial=0) for a, b in pairs)
-    allowed = TOLERANCE if solution.model.equations.is_closed_form else SEARCHED_TOLERANCE
-    return "agrees" if gap <= allowed else "DIFFERS", f"largest gap {gap:.1e}"
-
-
-def main():
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("folder", type=Path)
-    parser.add_argument("--keep", type=Path, metavar="DIR", help="keep Dynare's answers here, for later runs")
-    options = parser.parse_args()
-    paths = sorted(options.folder.rglob("*.mod"))
-    if not paths or not shutil.which("octave"):
-        sys.exit("This needs a folder with .mod files, and Octave with Dynare.")
-    outcomes = Counter()
-    warnings.simplefilter("ignore", rbc.RbcjaxWarning)
-    for path in paths:
-        name = str(path.relative_to(options.folder))
-        kept = options.keep and options.keep / (name.replace("/", "__") + ".json")
-        lines = json.loads(kept.read_text()) if kept and kept.exists() else run_dynare(path)
+def compare_all(kind, paths, keep):
+    comparison, counts = COMPARISONS[kind], Counter()
+    for path in filter(comparison.applies_to, paths):
+        kept = keep and keep / kind / f"{path.parent.name}__{path.name}.json"
+        lines = json.loads(kept.read_text()) if kept and kept.exists() else comparison.reference(path)
         if kept:
             kept.parent.mkdir(parents=True, exist_ok=True)
             kept.write_text(json.dumps(lines))
         start = time.perf_counter()
-        outcome, detail = compare(path, lines)
-        outcomes[outcome] += 1
-        print(f"{outcome:16} {path.name:48} {time.perf_counter() - start:5.1f} s  {detail}", flush=True)
-    print(dict(outcomes))
-    sys.exit(bool(outcomes["DIFFERS"] + outcomes["ONLY OURS SOLVES"]))
+        for outcome, detail in comparison.outcomes(path, lines):
+            counts[outcome] += 1
+            print(f"{outcome:16} {path.name:48} {time.perf_counter() - start:5.1f} s  {detail}", flush=True)
+    print(f"{kind}: {dict(counts)}")
+    return counts
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("folders", type=Path, nargs="+", help="or single files")
+    parser.add_argument("--only", choices=COMPARISONS)
+    parser.add_argument("--keep", type=Path, metavar="DIR", help="keep Dynare's answers here, for later runs")
+    options = parser.parse_args()
+    paths = [
+        path
+        for each in options.folders
+        for path in ([each] if each.is_file() else sorted(each.rglob("*.mod")))
+    ]
+    if not paths or not shutil.which("octave"):
+        sys.exit("This needs a folder with .mod files, and Octave with Dynare.")
+    warnings.simplefilter("ignore", rbc.RbcjaxWarning)
+    kinds = [options.only] if options.only else COMPARISONS
+    counts = sum((compare_all(kind, paths, options.keep) for kind in kinds), Counter())
+    sys.exit(bool(counts["DIFFERS"] + counts["ONLY OURS SOLVES"]))
 
 
 if __name__ == "__main__":

@@ -17,7 +17,7 @@ from collections import Counter
 from pathlib import Path
 
 import jax
-from compare_dynare import STAND_INS, compare
+from compare_solutions import STAND_INS, compare
 
 import rbcjax as rbc
 

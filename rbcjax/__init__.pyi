@@ -45,13 +45,14 @@ from .statespace.system import StateSpace as StateSpace
 from .workflows.estimation import estimate as estimate
 from .workflows.grid import Grid as Grid
 from .workflows.grid import grid as grid
-from .workflows.jobs import run as run
 from .workflows.models import load_model as load_model
 from .workflows.options import EstimateOptions as EstimateOptions
 from .workflows.options import GridOptions as GridOptions
 from .workflows.options import LikelihoodOptions as LikelihoodOptions
 from .workflows.options import MomentsOptions as MomentsOptions
+from .workflows.options import RunOptions as RunOptions
 from .workflows.options import SampleOptions as SampleOptions
 from .workflows.options import SolveOptions as SolveOptions
+from .workflows.running import run as run
 
 __version__: str

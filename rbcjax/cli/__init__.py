@@ -17,10 +17,11 @@ def main(argv: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
+    code = 0
     try:
         # Whatever a model file or a library prints must not end up inside the JSON.
         with redirect_stdout(sys.stderr):
-            record, text, save = run_command(options)
+            record, text, save, code = run_command(options)
         # Neither a full disk nor a closed pipe may lose the result: each step happens if the other fails.
         try:
             print(json.dumps(record, allow_nan=False) if options.json else text, flush=True)
@@ -38,4 +39,4 @@ def main(argv: Sequence[str] | None = None) -> int:
     except BrokenPipeError:
         # The reader, such as `head`, has had enough; Python would complain again as it exits.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-    return 0
+    return code

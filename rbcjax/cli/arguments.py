@@ -65,8 +65,20 @@ def _objective_options(command: argparse.ArgumentParser) -> None:
     add(
         "--method",
         choices=["whittle", "fourier", "kalman", "moments"],
-        default="whittle",
-        help="fourier is the exact likelihood of a band, and kalman that of all the data; default: whittle",
+        help="fourier is the exact likelihood of a band, and kalman that of all the data; default: whittle, "
+        "or without --data what a .mod file's estimation command asks for",
+    )
+    add(
+        "--mode-file",
+        nargs="?",
+        const=True,
+        metavar="FILE",
+        help="take the values of a mode that Dynare saved",
+    )
+    add(
+        "--initial-state",
+        choices=["stationary", "wide", "diffuse", "steady"],
+        help="kalman: diffuse is for unit roots; wide and steady are lik_init 2 and 4",
     )
     add("--free", metavar="a,b", help="the free parameters; by default the model's own choice")
     add("--band", metavar="BAND", help="only low, business-cycle, high, or periods such as 6:32")
@@ -103,6 +115,17 @@ def _solve_options(command: argparse.ArgumentParser) -> None:
     command.add_argument(
         "--unit-shocks", action="store_true", help="shocks of one unit, not one standard deviation"
     )
+    command.add_argument("--variables", metavar="a,b", help="those that are shown; default: all")
+
+
+def _run_options(command: argparse.ArgumentParser) -> None:
+    command.add_argument("model", metavar="FILE.mod", help="a Dynare file")
+    add = command.add_argument
+    add("--define", "-D", **assignments(str, "name=1"), help="its macro variables")
+    _output_options(command)
+    add("--seed", type=at_least(0), default=0, metavar="N", help="default: 0")
+    add("--draws", type=at_least(8), metavar="N", help="a chain, where an estimation asks for a posterior")
+    add("--confidence-bootstrap", type=at_least(0), metavar="N", help="as for estimate; default: 199")
 
 
 def _estimate_options(command: argparse.ArgumentParser) -> None:
@@ -114,6 +137,7 @@ def _estimate_options(command: argparse.ArgumentParser) -> None:
         action="store_true",
         help="add the log prior; gives the Laplace marginal likelihood",
     )
+    add("--maximum-likelihood", action="store_true", help="leave out the priors of a file's estimation")
     add("--points", type=at_least(1), metavar="N", help="size of the space-filling search")
     add("--starts", type=at_least(1), metavar="N", help="number of local optimisations")
     add = command.add_argument_group("diagnostics").add_argument
@@ -167,6 +191,7 @@ def _grid_options(command: argparse.ArgumentParser) -> None:
 
 _COMMANDS: dict[str, tuple[str, Callable[[argparse.ArgumentParser], None] | None]] = {
     "models": ("list the built-in models", None),
+    "run": ("carry out the commands of a Dynare file, and write one report", _run_options),
     "solve": ("steady state, policy function and impulse responses", _solve_options),
     "moments": ("the model's moments, beside the data's", _moments_options),
     "data": ("show how a data file is read", data_command_options),

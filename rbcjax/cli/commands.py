@@ -6,11 +6,11 @@ Everything that can be refused without JAX is refused first.
 import sys
 import warnings
 from argparse import Namespace
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import fields, replace
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 from rbcjax.cli.runtime import start_jax
 from rbcjax.economies import BUILT_INS
@@ -18,9 +18,13 @@ from rbcjax.parameters.priors import Prior
 from rbcjax.runtime.errors import RbcjaxWarning
 from rbcjax.runtime.text import printable
 from rbcjax.workflows import options as jobs
-from rbcjax.workflows.models import find_models
+from rbcjax.workflows.models import command_file, find_models
+
+if TYPE_CHECKING:
+    from rbcjax.report.report import Report
 
 _OPTIONS: dict[str, type[jobs.ModelOptions]] = {
+    "run": jobs.RunOptions,
     "solve": jobs.SolveOptions,
     "moments": jobs.MomentsOptions,
     "likelihood": jobs.LikelihoodOptions,
@@ -36,6 +40,7 @@ class Outcome(NamedTuple):
     record: dict[str, Any]
     text: str
     save: Callable[[], Path] | None = None
+    exit_code: int = 0
 
 
 def _axis(first: float, last: float, count: int) -> list[float]:
@@ -77,26 +82,48 @@ def _data(arguments: Namespace) -> tuple[dict[str, Any], str]:
     return report.record(), str(report)
 
 
+def _job(options: jobs.ModelOptions, arguments: Namespace) -> tuple["Report", Sequence[str]]:
+    """The report, and the notes that are printed before the work starts."""
+    builders = find_models(options)
+    start_jax(arguments.device)
+    from rbcjax.report.presenter import report_of
+    from rbcjax.workflows.jobs import carry_out, settled
+
+    with warnings.catch_warnings():
+        # The notes repeat them.
+        warnings.simplefilter("ignore", RbcjaxWarning)
+        options, models = settled(options, [build() for build in builders])
+        _print_notes(models[0].notes)
+        return report_of(carry_out(options, models)), models[0].notes
+
+
+def _run(options: jobs.RunOptions, arguments: Namespace) -> tuple["Report", Sequence[str]]:
+    file = command_file(options)
+    start_jax(arguments.device)
+    from rbcjax.report.presenter import report_of
+    from rbcjax.workflows.commands.sequence import run_commands
+
+    report = report_of(run_commands(options, file))
+    _print_notes(report.findings if arguments.json else ())
+    return report, ()
+
+
 def run_command(arguments: Namespace) -> Outcome:
     if arguments.command in ("models", "data"):
         if arguments.device == "gpu":
             start_jax(arguments.device)
         return Outcome(*(_models() if arguments.command == "models" else _data(arguments)))
     options = _options(_OPTIONS[arguments.command], arguments)
-    builders = find_models(options)
-    start_jax(arguments.device)
-    from rbcjax.report.presenter import report_of
-    from rbcjax.workflows.jobs import carry_out
-
-    with warnings.catch_warnings():
-        # The notes repeat them.
-        warnings.simplefilter("ignore", RbcjaxWarning)
-        models = [build() for build in builders]
-        _print_notes(models[0].notes)
-        report = report_of(carry_out(options, models))
-    later = [note for note in report.notes if note not in models[0].notes]
+    report, printed = (
+        _run(options, arguments) if isinstance(options, jobs.RunOptions) else _job(options, arguments)
+    )
+    later = [note for note in report.notes if note not in printed]
     if arguments.json:
         _print_notes([*report.values.get("problems", ()), *later])
-    report.options = {name: value for name, value in vars(arguments).items() if name not in ("json", "out")}
+    given = {name: value for name, value in vars(arguments).items() if name not in ("json", "out")}
+    report.options = given | {
+        name: report.options[name] for name in ("method", "posterior_mode") if name in given
+    }
     save = None if options.out is None else partial(report.save, options.out)
-    return Outcome(report.record(), str(replace(report, notes=later)), save)
+    has_failed = any(command["status"] == "failed" for command in report.values.get("commands", ()))
+    return Outcome(report.record(), str(replace(report, notes=later)), save, int(has_failed))

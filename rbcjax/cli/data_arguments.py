@@ -26,7 +26,9 @@ def _shared_options(command: argparse.ArgumentParser, group: argparse._ArgumentG
 def data_options(command: argparse.ArgumentParser) -> None:
     group = command.add_argument_group("data")
     group.add_argument(
-        "--data", metavar="FILE", help=f"{_SOURCES}; by default a built-in model uses the embedded US data"
+        "--data",
+        metavar="FILE",
+        help=f"{_SOURCES}; by default a .mod file's datafile, or a built-in model's embedded US data",
     )
     _shared_options(command, group)
 

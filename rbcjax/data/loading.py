@@ -53,7 +53,7 @@ def load_data(
     is also an `RbcjaxWarning`, and a source that is ambiguous is a `DataError`.
 
     Args:
-        source: A CSV, text, Excel, Stata, MATLAB or Parquet file; 'fred:GDPC1,CNP16OV'; or a
+        source: A CSV, text, Excel, Stata, MATLAB (.mat or .m) or Parquet file; 'fred:GDPC1,CNP16OV'; or a
             DataFrame, Series or array. By default the embedded US quarterly data, 1959Q1-2009Q3.
         observe: For each series wanted, an expression over the columns: {"dy": "dlog(GDPC1)"}.
             By default the columns themselves.
@@ -109,6 +109,10 @@ def read_source(source: DataSource, reading: Reading) -> Columns:
         reading.notes += map(as_note, getattr(source, "attrs", {}).get("notes", ()))
         columns = read_grid(frame_grid(frame, "The table"), reading)
         columns.source = getattr(source, "attrs", {}).get("source", "a table in memory")
+    return prepared_columns(columns, reading)
+
+
+def prepared_columns(columns: Columns, reading: Reading) -> Columns:
     if reading.start is not None:
         columns.frame = _started(columns.frame, reading.start)
     if reading.average_to is not None:

@@ -114,6 +114,7 @@ def likelihood_of(fit: Fit) -> PartsByFrequency:
         raise RbcjaxError(
             "This needs a maximum-likelihood fit.", "Estimate with the Whittle or the exact likelihood."
         )
+    objective.require_parts()
     if objective.data.isna().any(axis=None):
         raise RbcjaxError("Diagnostics by frequency need data with no gaps.", "Choose a sample without them.")
     return objective

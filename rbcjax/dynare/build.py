@@ -4,17 +4,22 @@ import math
 import warnings
 from functools import cache, partial
 
+import numpy as np
+
 from rbcjax.dynare.calibration import calibration
-from rbcjax.dynare.reader import ModFile, too_large
-from rbcjax.dynare.source import Place
-from rbcjax.dynare.state import State
+from rbcjax.dynare.commands import SMOOTHERS
+from rbcjax.dynare.estimation import StatedEstimation
+from rbcjax.dynare.reader import ModFile
+from rbcjax.dynare.state import PARAMETER, State
+from rbcjax.dynare.statements import within_limits
 from rbcjax.dynare.system import GIVEN_TOLERANCE, System, stacked_values
 from rbcjax.model.equations import STEADY_TOLERANCE, Equations, ShockSize
-from rbcjax.model.graph import Graph, TooLarge
+from rbcjax.model.graph import Graph
 from rbcjax.model.program import Program
 from rbcjax.parameters.space import ParameterSpace
 from rbcjax.runtime.errors import ModelError, RbcjaxWarning, listing
 from rbcjax.runtime.notes import Note
+from rbcjax.runtime.source import Place
 from rbcjax.solvers.perturbation.model import Model
 
 
@@ -26,7 +31,8 @@ def _shock_size(graph: Graph, node: int) -> ShockSize:
     return lambda values: program(stacked_values(values, names))[0]
 
 
-def _notes(state: State) -> list[Note]:
+def _notes(state: State, system: System, as_stated: bool) -> list[Note]:
+    """`as_stated` is for when the file's own command is carried out."""
     notes, by_remedy = [], dict[str, list[str]]()
     if state.skipped:
         described = [
@@ -36,10 +42,28 @@ def _notes(state: State) -> list[Note]:
         cause = f"Skipped in {state.path.name}, since they change no result here: {listing(described, 40)}."
         notes.append(Note("skipped", cause))
     for what, (entry, place) in state.unapplied.items():
-        by_remedy.setdefault(entry.remedy, []).append(f"{what} (line {place.line.number})")
+        if not (as_stated and entry.is_for_command):
+            by_remedy.setdefault(entry.remedy, []).append(f"{what} (line {place.line.number})")
     notes += [
         Note("not-applied", f"Not applied: {listing(each)}.", remedy) for remedy, each in by_remedy.items()
     ]
+    if apart := [
+        n
+        for n in state.of_kind(PARAMETER)
+        if isinstance(state.workspace.get(n), np.ndarray) and n not in (system.given or ())
+    ]:
+        cause = f"MATLAB code gives other values to variables named {listing(apart)}."
+        cause += " As in Dynare, the parameters keep theirs."
+        notes.append(Note("not-applied", cause, "To change a parameter, call set_param_value."))
+    if system.switches:
+        cause = f"The steady-state file branches on the file's values of {listing(sorted(system.switches))}."
+        notes.append(
+            Note(
+                "computed-once",
+                cause,
+                "For another branch, change them in the file: --set finds no steady state.",
+            )
+        )
     if "loglinear" in state.options:
         notes.append(
             Note("loglinear", "With the option loglinear, every variable is in logs, its steady state too.")
@@ -54,7 +78,9 @@ def _refusals(state: State, system: System) -> dict[str, ModelError]:
         for what, (entry, place) in state.unapplied.items()
         if entry.spoils
     }
-    used = system.parameters_in([*system.dynamic, *system.static, *(state.closed_form or {}).values()])
+    used = system.parameters_in(
+        [*system.dynamic, *system.static, *(system.given or {}).values(), *state.trends.values()]
+    )
     for shock, size in state.sizes.items():
         for name in size.seen:
             if (name,) in state.estimated and name not in used and ("stderr", shock) not in state.estimated:
@@ -85,8 +111,8 @@ def _warnings(state: State, system: System) -> list[Note]:
     return found
 
 
-def _tolerance(state: State, is_given: bool) -> float:
-    if state.closed_form is not None and state.options.keys() & {"nocheck", "diffuse_filter"}:
+def _tolerance(state: State, system: System, is_given: bool) -> float:
+    if system.given is not None and state.options.keys() & {"nocheck", "diffuse_filter"}:
         return math.inf
     return GIVEN_TOLERANCE if is_given else STEADY_TOLERANCE
 
@@ -95,10 +121,11 @@ def _build(state: State, place: Place, warns: bool) -> Model:
     system, graph = System(state, place), state.graph
     closed = system.closed_form()
     computed = set(closed or ()) - set(system.declared)
-    needed = set(system.parameters_in([*system.dynamic, *system.static])) - computed
+    needed = set(system.parameters_in([*system.dynamic, *system.static, *state.trends.values()])) - computed
     needed |= set(system.parameters_in(list((closed or {}).values())))
     sizes = calibration(state, needed, computed)
     shock_sizes = {name: _shock_size(graph, node) for name, node in sizes.shock_sizes.items()}
+    correlations = {(a, b): _shock_size(graph, node) for (a, b), node in sizes.correlations.items()}
     equations = Equations(
         variables=tuple(system.variables),
         labels=tuple(system.labels),
@@ -108,19 +135,25 @@ def _build(state: State, place: Place, warns: bool) -> Model:
         steady_state=system.steady_state(closed),
         is_closed_form=closed is not None,
         shocks={name: shock_sizes[name] for name in system.shocks},
-        correlations={(a, b): _shock_size(graph, node) for (a, b), node in sizes.correlations.items()},
+        correlations={pair: size for pair, size in correlations.items() if pair[0] in system.shocks},
+        error_correlations={pair: size for pair, size in correlations.items() if pair[0] in system.declared},
+        observation_trends={name: _shock_size(graph, node) for name, node in state.trends.items()},
         measurement_errors={n: size for n, size in shock_sizes.items() if n in system.declared},
         logs=system.logs,
         hidden=frozenset(system.helpers),
-        steady_tolerance=_tolerance(state, closed is not None),
+        steady_tolerance=_tolerance(state, system, closed is not None),
     )
     space = ParameterSpace(sizes.parameters, dict.fromkeys(computed - needed, "steady_state_model"))
-    model = Model._from_equations(state.path.stem, equations, space, state.observables, sizes.free)
+    model = Model._from_equations(state.path.stem, equations, space, state.observables, sizes.free.values())
     cautions = _warnings(state, system)
-    model.notes = (*cautions, *_notes(state), *sizes.notes)
+    model.notes, own_notes = (
+        (*cautions, *_notes(state, system, stated), *sizes.notes) for stated in (False, True)
+    )
+    model._stated = StatedEstimation(state, sizes.free, own_notes)
+    model.has_endogenous_prior = "endogenous_prior" in state.options
     model.refusals, model.has_stated_observables = _refusals(state, system), bool(state.observables)
     model._data_in_levels = (
-        bool(system.logs) and state.command == "estimation" and "logdata" not in state.options
+        bool(system.logs) and state.command in ("estimation", *SMOOTHERS) and "logdata" not in state.options
     )
     model._computed_once = {name: state.sources.get(name, set()) for name in needed}
     for caution in cautions * warns:
@@ -128,21 +161,19 @@ def _build(state: State, place: Place, warns: bool) -> Model:
     return model
 
 
-def _built(state: State | ModelError, warns: bool = True) -> Model:
+def model_at(state: State | ModelError, warns: bool = True) -> Model:
     if isinstance(state, ModelError):
         raise state
     assert state.model_place is not None
-    try:
+    with within_limits(state.model_place):
         return _build(state, state.model_place, warns)
-    except TooLarge:
-        raise too_large(state.model_place) from None
 
 
 def build_model(file: ModFile) -> Model:
     """The model at the file's first command. Objectives get the one at its estimation, if that is later."""
-    model = _built(file.first)
+    model = model_at(file.first)
     if file.fitting is not file.first:
-        model._for_estimation = cache(partial(_built, file.fitting, warns=False))
+        model._for_estimation = cache(partial(model_at, file.fitting, warns=False))
         cause = "Solutions use the values at stoch_simul. Estimation uses those in force at its own command"
         model.notes += (Note("starting-values", f"{cause}, and starts from those of estimated_params."),)
     return model

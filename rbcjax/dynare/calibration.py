@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, field, replace
 
+from rbcjax.dynare.options import numeric_option
 from rbcjax.dynare.state import PARAMETER, SHOCK, Estimated, Size, State, Value, known
 from rbcjax.parameters.declarations import Parameter
 from rbcjax.runtime.errors import listing
@@ -16,7 +17,8 @@ class Calibration:
     parameters: dict[str, Parameter] = field(default_factory=dict)
     shock_sizes: dict[str, int] = field(default_factory=dict)
     correlations: dict[tuple[str, ...], int] = field(default_factory=dict)
-    free: list[str] = field(default_factory=list)
+    # The name of each estimated parameter, by its key in the state.
+    free: dict[tuple[str, ...], str] = field(default_factory=dict)
     notes: list[Note] = field(default_factory=list)
 
 
@@ -24,6 +26,9 @@ def _estimated(state: State, entry: Estimated, calibrated: Value, domain: Parame
     """stoch_simul sees the calibration, and estimation the starting value."""
     low, high = entry.prior.support if entry.prior else (-math.inf, math.inf)
     bounds = max(entry.lower, low, domain.lower), min(entry.upper, high, domain.upper)
+    # The default of 1e-10 cuts off nothing that matters.
+    if entry.prior and (tail := numeric_option(state.settings, "prior_trunc", 0.0, entry.place)) > 1e-10:
+        bounds = max(bounds[0], entry.prior.quantile(tail)), min(bounds[1], entry.prior.quantile(1 - tail))
     start = entry.start
     if start is None:
         is_calibrated = state.use_calibration and isinstance(calibrated, float)
@@ -47,7 +52,7 @@ class _Builder:
             result.parameters[name] = replace(domain, value=known(calibrated))
         else:
             result.parameters[name] = _estimated(self.state, entry, calibrated, domain)
-            result.free.append(name)
+            result.free[key] = name
         return self.state.graph.symbol(name)
 
     def follows(self, size: Size) -> bool:
@@ -86,7 +91,8 @@ class _Builder:
         # Once it estimates any shock's size or correlation, Dynare rebuilds the covariances from the
         # correlations that the file gave.
         is_rebuilt = state.command != "stoch_simul" and any(
-            len(own) > 1 and state.symbols[own[1]].kind == SHOCK for own in state.estimated
+            len(own) > 1 and state.symbols[own[1]].kind == state.symbols[pair[0]].kind
+            for own in state.estimated
         )
         stated = state.correlations.get(pair)
         if entry is None or (entry.sizes == sizes) or (is_rebuilt and self.value(stated)):
@@ -120,7 +126,8 @@ def calibration(state: State, needed: set[str], computed: set[str]) -> Calibrati
                 name, (name,), state.current(name), Parameter(0, description=state.symbols[name].long_name)
             )
 
-    sized = [*state.sizes, *(key[1] for key in state.estimated if key[0] == "stderr" and len(key) == 2)]
+    sized = [*state.sizes, *(name for key in state.estimated for name in key[1:])]
+    sized += [name for pair in state.covariances for name in pair]
     for name in dict.fromkeys([*state.of_kind(SHOCK), *sized]):
         size = state.sizes.get(name)
         domain = Parameter(0, 0, description=f"standard deviation of {name}")

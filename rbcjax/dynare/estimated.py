@@ -8,10 +8,10 @@ from lark import Token
 from rbcjax.dynare.expressions import parsed
 from rbcjax.dynare.options import options_of
 from rbcjax.dynare.scanner import Statement
-from rbcjax.dynare.source import Span
 from rbcjax.dynare.state import PARAMETER, SHOCK, VARIABLE, Estimated, State
 from rbcjax.parameters.priors import SHAPES, Prior
 from rbcjax.runtime.errors import ModelError, suggestion
+from rbcjax.runtime.source import Span
 
 _FORMS = "Write name, start, lower, upper; or name, [start, [lower, upper,]] shape, mean, std;"
 
@@ -34,7 +34,8 @@ def _subject(state: State, span: Span) -> tuple[tuple[str, ...], list[Any]]:
         raise span.place().error(
             "This line cannot be read.", "Start it with a parameter, stderr e, or corr e, u."
         )
-    return ("corr", *sorted(state.require(token, span, SHOCK) for token in (second, other))), fields[1:]
+    kind = state.symbols[state.require(second, span, SHOCK, VARIABLE)].kind
+    return ("corr", *sorted(state.require(token, span, kind) for token in (second, other))), fields[1:]
 
 
 def _numbers(state: State, span: Span, fields: list[Any], count: int) -> list[Any]:

@@ -9,12 +9,14 @@ from lark import Token, Tree
 
 from rbcjax.dynare.limits import LONGEST_SHIFT
 from rbcjax.dynare.parsing import parse
-from rbcjax.dynare.source import Place, Span
 from rbcjax.model.graph import Graph, Node
 from rbcjax.runtime.errors import suggestion
+from rbcjax.runtime.source import Place, Span
 
 # Gives the node of a name, or None if there is no such name.
 Lookup = Callable[[str], int | None]
+# The same for a call of a MATLAB function with these arguments.
+External = Callable[[Token, tuple[int, ...]], int | None]
 
 _ONE_ARGUMENT = """exp log ln log10 sqrt cbrt abs sign erf erfc floor ceil
     sin cos tan asin acos atan sinh cosh tanh asinh acosh atanh"""
@@ -39,10 +41,11 @@ class Translator:
         span: Span,
         lookup: Lookup,
         names: Callable[[], list[str]],
+        external: External,
         in_model: bool = False,
     ) -> None:
         self._graph, self._span, self._lookup, self._names = graph, span, lookup, names
-        self._in_model = in_model
+        self._external, self._in_model = external, in_model
 
     def __call__(self, tree: Tree) -> int:
         done: dict[int, int] = {}
@@ -98,15 +101,18 @@ class Translator:
         node, name = self._lookup(str(token)), token.lower()
         arities = _ARITIES | (_IN_MODEL if self._in_model else {})
         is_shift = len(arguments) == 1 and self._graph.value(arguments[0]) is not None
-        if node is not None and not self._in_model and name not in arities:
+        is_external = name not in arities and (node is None or not self._in_model)
+        if is_external and (found := self._external(token, arguments)) is not None:
+            return found
+        if node is not None and is_external:
             remedy = "Only the model block has leads and lags; write a product with *."
-            raise self.place(token).error(f"Indexing '{token}', as MATLAB does, is not supported.", remedy)
+            raise self.place(token).error(f"'{token}' is one number, and cannot be indexed.", remedy)
         if node is not None and self._in_model and (is_shift or name not in arities):
             return self._graph.shifted(node, self._periods(token, arguments))
         if name not in arities:
-            remedy = suggestion(token, [*self._names(), *arities]) + " MATLAB functions are not supported."
+            remedy = suggestion(token, [*self._names(), *arities])
             raise self.place(token).error(
-                f"'{token}' is neither declared nor one of Dynare's functions.", remedy
+                f"'{token}' is neither declared nor a function that is known here.", remedy
             )
         if len(arguments) not in arities[name]:
             counts = " or ".join(map(str, arities[name]))

@@ -2,7 +2,7 @@
 
 import re
 
-from rbcjax.dynare.source import Line, Place
+from rbcjax.runtime.source import Line, Place
 
 _FIRST_LINE = re.compile(r"\s*//\s*--\+\s*options:([^+]*)\+--")
 

@@ -7,6 +7,8 @@ is refused if it changes the model, and otherwise gets a note. What is not liste
 from enum import Enum
 from typing import NamedTuple
 
+from rbcjax.matlab.functions.workspace import ONLY_SHOWING
+
 
 class Effect(Enum):
     APPLIED = "applied"
@@ -23,15 +25,24 @@ class Entry(NamedTuple):
     remedy: str = ""
     # The values at which an option changes nothing.
     defaults: tuple[str, ...] = ()
-    # The use of the model that is refused, since it would be wrong without this: 'prior' or 'moments'.
+    # The use of the model that is refused, since it would be wrong without this: 'prior', or 'stated' for
+    # the file's own estimation.
     spoils: str = ""
+    # Whether it is applied after all when its own command is carried out.
+    is_for_command: bool = False
 
 
 def _each(words: str, effect: Effect, remedy: str = "", *defaults: str, spoils: str = "") -> dict[str, Entry]:
     return dict.fromkeys(words.split(), Entry(effect, remedy, defaults, spoils))
 
 
+def _for_command(words: str, remedy: str, *defaults: str) -> dict[str, Entry]:
+    return dict.fromkeys(words.split(), Entry(Effect.NOT_APPLIED, remedy, defaults, is_for_command=True))
+
+
 APPLIED, HARMLESS, NOT_APPLIED, REFUSED, REFUSED_FROM_HERE = Effect
+_WITHOUT_DATA = "Without --data, commands that fit apply the file's own estimation options."
+_RUN = "`rbcjax run` applies it."
 UNKNOWN = Entry(NOT_APPLIED, "It is not known here, so check that your results do not depend on it.")
 _EDIT = "Make the change in the declarations and the model block themselves."
 _EXPECTATIONS = "Write the expectations out as equations."
@@ -42,12 +53,16 @@ DECLARATIONS = _each("var varexo varexo_det parameters trend_var log_trend_var",
 FITTING = _each("estimation method_of_moments", APPLIED)
 FINAL = _each("stoch_simul", APPLIED) | FITTING
 # Dynare applies these wherever in the file they stand.
-STRUCTURE = _each("model steady_state_model predetermined_variables varobs model_options", APPLIED)
+STRUCTURE = _each(
+    """model steady_state_model predetermined_variables varobs model_options observation_trends
+    matched_moments""",
+    APPLIED,
+)
 ESTIMATION = _each("estimated_params estimated_params_init estimated_params_bounds", APPLIED)
 VALUES = _each("initval endval shocks homotopy_setup", APPLIED)
 
 BLOCKS = {
-    **_each("model steady_state_model", APPLIED),
+    **_each("model steady_state_model observation_trends matched_moments", APPLIED),
     **ESTIMATION,
     **VALUES,
     **_each(
@@ -56,7 +71,7 @@ BLOCKS = {
         HARMLESS,
     ),
     **_each(
-        "matched_moments matched_irfs matched_irfs_weights",
+        "matched_irfs matched_irfs_weights",
         NOT_APPLIED,
         "Name the moments with --moment, or give them with --targets.",
         spoils="moments",
@@ -67,13 +82,18 @@ BLOCKS = {
         "Remove it, and bound the parameters.",
         spoils="prior",
     ),
-    **_each("filter_initial_state", NOT_APPLIED, "The filter starts from the stationary distribution."),
+    **_each(
+        "filter_initial_state",
+        NOT_APPLIED,
+        "Remove it: the filter starts at the steady state.",
+        spoils="stated",
+    ),
     **_each("model_replace", REFUSED, _EDIT),
     **_each("occbin_constraints", REFUSED, _REGIME),
     **_each(
-        "observation_trends deterministic_trends",
+        "deterministic_trends",
         REFUSED,
-        "Remove the trends from the data, as with --observe 'y=detrend(y)'.",
+        "Write them in an observation_trends block.",
     ),
     **_each(
         "heteroskedastic_shocks", REFUSED, "Remove the block, or choose a sample with constant variances."
@@ -86,7 +106,7 @@ COMMANDS = {
     **FINAL,
     **STRUCTURE,
     **BLOCKS,
-    **_each("steady verbatim", APPLIED),
+    **_each("steady verbatim unit_root_vars", APPLIED),
     **_each(
         """check model_info model_local_variable periods simul perfect_foresight_setup
         perfect_foresight_solver extended_path histval_file external_function
@@ -108,8 +128,9 @@ COMMANDS = {
         NOT_APPLIED,
         "In Dynare it can leave the estimated parameters at other values for the commands after it.",
     ),
-    **_each("dsample data", NOT_APPLIED, "Use --data and --sample."),
-    **_each("unit_root_vars varexobs markov_switching", NOT_APPLIED, "Remove it if you do not need it."),
+    **_for_command("data", _WITHOUT_DATA),
+    **_each("dsample", NOT_APPLIED, "Use first_obs and nobs, or --sample."),
+    **_each("varexobs markov_switching", NOT_APPLIED, "Remove it if you do not need it."),
     **_each(
         "ramsey_model ramsey_policy discretionary_policy",
         REFUSED,
@@ -160,45 +181,42 @@ _HARMLESS_OPTIONS = """
     rescale_prediction_error_covariance taper_steps geweke_interval raftery_lewis_diagnostics
     raftery_lewis_qrs brooks_gelman_plotrows consider_all_endogenous consider_all_endogenous_and_auxiliary
     consider_only_observed se_tolx verbose verbosity debug console_mode seed
+    weighting_matrix_scaling_factor parameter_set
     debug noclearall onlyclearglobals savemacro onlymacro linemacro nolinemacro noemptylinemacro notmpterms
     nolog warn_uninit console nointeractive parallel conffile parallel_slave_open_mode parallel_test
     parallel_follower_open_mode parallel_use_psexec nostrict stochastic fast minimal_workspace compute_xrefs
     output language params_derivs_order transform_unary_ops json jsonstdout onlyjson jsonderivsimple
     nopathchange nopreprocessoroutput mexext matlabroot onlymodel notime nocommutativity nowarn
 """
-_MOMENT_OPTIONS = "Use --weighting, --bandwidth, --samples and --length."
 OPTIONS = {
     **_each(_HARMLESS_OPTIONS, HARMLESS),
     **_each(
         """linear loglinear logdata order qz_criterium nocheck diffuse_filter homotopy_mode overwrite
-        use_calibration""",
+        use_calibration endogenous_prior prior_trunc""",
         APPLIED,
     ),
-    **_each("hp_filter", NOT_APPLIED, "For the same moments, use --filter hp:1600 with its value.", "0"),
+    **_for_command("hp_filter", f"{_RUN} For the same moments, use --filter hp:1600 with its value.", "0"),
     **_each("bandpass_filter", NOT_APPLIED, "--filter band:6:32 is Baxter and King's approximation of it."),
     **_each("one_sided_hp_filter", NOT_APPLIED, "--filter hp is the two-sided one.", "0"),
-    **_each("periods", NOT_APPLIED, "For simulated moments, use --samples 1 with --length.", "0"),
+    **_for_command("periods", f"{_RUN} For simulated moments, use --samples 1 with --length.", "0"),
     **_each("relative_irf", NOT_APPLIED, "--unit-shocks gives the responses to shocks of one unit."),
-    **_each("datafile xls_sheet xls_range", NOT_APPLIED, "Use --data and --sheet."),
-    **_each("first_obs nobs", NOT_APPLIED, "Use --sample.", "1"),
-    **_each("presample", NOT_APPLIED, "Use --presample.", "0"),
-    **_each("prefilter", NOT_APPLIED, "Use demean() in --observe, in a model whose means are zero.", "0"),
-    **_each("lik_init", NOT_APPLIED, "The filter starts from the stationary distribution.", "1"),
-    **_each("mode_file", NOT_APPLIED, "Give a starting value with --set."),
-    **_each("prior_trunc", NOT_APPLIED, "Use --bounds.", "0", "1e-10"),
-    **_each(
-        "endogenous_prior", NOT_APPLIED, "Remove it to use the priors of estimated_params.", spoils="prior"
+    **_for_command("datafile xls_sheet xls_range mode_file nobs", _WITHOUT_DATA),
+    **_for_command("first_obs lik_init", _WITHOUT_DATA, "1"),
+    **_for_command("presample prefilter", _WITHOUT_DATA, "0"),
+    **_for_command(
+        "mom_method weighting_matrix bartlett_kernel_lag burnin simulation_multiple", _WITHOUT_DATA
     ),
+    **_each("bounded_shock_support", NOT_APPLIED, "Simulated shocks are normal, with no bounds."),
     **_each(
-        """mom_method penalized_estimator weighting_matrix weighting_matrix_scaling_factor bartlett_kernel_lag
-        burnin bounded_shock_support simulation_multiple""",
+        "penalized_estimator conditional_likelihood heteroskedastic_filter",
         NOT_APPLIED,
-        _MOMENT_OPTIONS,
+        "Remove it.",
+        spoils="stated",
     ),
     **_each(
         """number_of_particles resampling resampling_threshold resampling_method filter_algorithm
         proposal_approximation distribution_approximation cpf_weights nonlinear_filter_initialization
-        particle_filter_options conditional_likelihood heteroskedastic_filter dsge_varlag""",
+        particle_filter_options dsge_varlag""",
         NOT_APPLIED,
         "The likelihood is that of the linear model.",
     ),
@@ -208,12 +226,7 @@ OPTIONS = {
 }
 
 # MATLAB's own words that only print, draw or keep time.
-HARMLESS_MATLAB = frozenset(
-    """disp display fprintf sprintf fopen fclose fwrite diary warning error assert echo format more
-    pause tic toc clc close clf figure subplot plot plot3 bar area hist histogram scatter surf mesh line
-    fill patch hold grid box axis axes title sgtitle suptitle subtitle legend xlabel ylabel zlabel xlim
-    ylim xticks yticks xticklabels xline yline text annotation colormap colorbar set gca gcf orient
-    print saveas savefig drawnow save csvwrite xlswrite dlmwrite writetable writematrix mkdir addpath
-    rng rand randn skipline dyntable dyn_latex_table disp_moments else elseif case otherwise catch
-    global break continue""".split()
+HARMLESS_MATLAB = ONLY_SHOWING | frozenset(
+    """error assert save csvwrite xlswrite dlmwrite writetable writematrix addpath rand randn else elseif case
+    otherwise catch global break continue""".split()
 )

@@ -1,7 +1,5 @@
 """Sizes past which a file is refused, so that none can exhaust time or memory."""
 
-# Of a file, and of the text after macro expansion.
-MOST_CHARACTERS = 5_000_000
 MOST_STATEMENT_CHARACTERS = 200_000
 # Of brackets in an expression.
 DEEPEST_BRACKETS = 200

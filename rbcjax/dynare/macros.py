@@ -9,11 +9,11 @@ from pathlib import Path
 from typing import Any
 
 from rbcjax.dynare.first_line import first_line_options
-from rbcjax.dynare.limits import DEEPEST_MACROS, MOST_CHARACTERS
+from rbcjax.dynare.limits import DEEPEST_MACROS
 from rbcjax.dynare.macro_values import Evaluator, Function, MacroFault, as_text, truth
 from rbcjax.dynare.parsing import parse
-from rbcjax.dynare.source import Line, Place, Source, read_lines
 from rbcjax.runtime.errors import ModelError, suggestion
+from rbcjax.runtime.source import MOST_CHARACTERS, Line, Place, Source, read_lines
 
 _DIRECTIVE = re.compile(r"\s*@#\s*([A-Za-z]*)")
 _SUBSTITUTION = re.compile(r'@\{((?:"[^"]*"|[^}"])*)(\}?)')

@@ -1,12 +1,13 @@
 """The options in brackets after a command, on a file's first line, and in MATLAB's `options_`."""
 
+import math
 import re
 from collections.abc import Mapping
 
 from rbcjax.dynare.keywords import COMMANDS, OPTIONS, UNKNOWN, Effect, Entry
 from rbcjax.dynare.scanner import Statement
-from rbcjax.dynare.source import Place
 from rbcjax.dynare.state import State
+from rbcjax.runtime.source import Place
 
 _PART = re.compile(r"""'[^']*'|"[^"]*"|([(\[{])|([)\]}])|(,)""")
 _UNIT_CRITERION = re.compile(r"1(\.0{5}\d*|\.0*)?|0?\.9{6}\d*|1\s*[+-]\s*1e-0?[6-9]|\[\]")
@@ -46,6 +47,7 @@ def apply_options(state: State, options: Mapping[str, str], place: Place) -> Non
     for name, value in options.items():
         entry, what = OPTIONS.get(name, UNKNOWN), f"the option {name[:40]}"
         state.unapplied.pop(what, None)
+        state.settings[name] = value
         if entry.effect is Effect.APPLIED:
             state.options[name] = value
             if value in ("0", "false") and name not in ("order", "homotopy_mode", "qz_criterium"):
@@ -54,3 +56,15 @@ def apply_options(state: State, options: Mapping[str, str], place: Place) -> Non
             account_for(state, what, entry, place)
     if not _UNIT_CRITERION.fullmatch(criterion := options.get("qz_criterium", "1")):
         raise place.unsupported(f"qz_criterium = {criterion}", "Remove it.")
+
+
+def numeric_option(options: Mapping[str, str], name: str, default: float, place: Place) -> float:
+    """An option with no value is switched on."""
+    given = options.get(name, str(default)).strip("[] ").lower()
+    try:
+        value = float({"": "1", "true": "1", "false": "0"}.get(given, given))
+    except ValueError:
+        value = math.nan
+    if not 0 <= value < math.inf:
+        raise place.unsupported(f"{name} = {options[name][:40]}", "Give one number that is not negative.")
+    return value

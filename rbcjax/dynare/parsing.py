@@ -9,7 +9,7 @@ from typing import Any
 from lark import Lark, UnexpectedCharacters, UnexpectedInput, UnexpectedToken
 
 from rbcjax.dynare.limits import DEEPEST_BRACKETS
-from rbcjax.dynare.source import Place
+from rbcjax.runtime.source import Place
 
 _STARTS = {
     "macro": ["expression", "definition", "loop"],

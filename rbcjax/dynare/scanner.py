@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 
 from rbcjax.dynare.keywords import BLOCKS, COMMANDS
 from rbcjax.dynare.limits import MOST_STATEMENT_CHARACTERS
-from rbcjax.dynare.source import Source, Span
+from rbcjax.runtime.source import Source, Span
 
 _COMMENT = r"//[^\n]*|%[^\n]*|/\*.*?\*/"
 _GAP = re.compile(rf"(?:\s|;|{_COMMENT})*+", re.DOTALL)
@@ -21,7 +21,8 @@ _IN_STATEMENT = re.compile(
 )
 # After a name or a closing bracket, a quote is MATLAB's transpose.
 _IN_MATLAB = re.compile(
-    rf"""(?P<comment>{_COMMENT}|\.\.\.[^\n]*\n)|(?P<open>/\*)|(?<![\w)\]}}.'])'(?:[^'\n]|'')*'|"[^"\n]*"|(?P<end>\n)""",
+    rf"""(?P<comment>{_COMMENT}|\.\.\.[^\n]*\n)|(?P<open>/\*)|(?<![\w)\]}}.'])'(?:[^'\n]|'')*'|"[^"\n]*"|(?P<end>\n)"""
+    r"|(?P<opener>[\[{])|(?P<closer>[\]}])",
     re.DOTALL,
 )
 _WORD = re.compile(r"[A-Za-z_][A-Za-z0-9_]*")
@@ -56,18 +57,25 @@ class Scanner:
     def _until_end(self, pattern: re.Pattern[str]) -> Span:
         text, start = self._source.text, self._offset
         pieces: list[str] = []
+        # A matrix may go on over several lines.
+        depth = 0
         for match in pattern.finditer(text, start):
             if match["open"]:
                 raise self._source.place(match.start()).error("This comment is never closed.", "Add */.")
             if match.start() - start > MOST_STATEMENT_CHARACTERS:
                 remedy = f"The limit is {MOST_STATEMENT_CHARACTERS:,} characters."
                 raise self._source.place(start).error("This statement is too long.", remedy)
-            if match["comment"] or match["end"]:
-                pieces += text[self._offset : match.start()], re.sub(r"[^\n]", " ", match["comment"] or "")
+            depth += (match.lastgroup == "opener") - (match.lastgroup == "closer")
+            comment, is_end = match["comment"] or "", match["end"] and depth <= 0
+            if comment or is_end:
+                blank = re.sub("(?s)." if comment.startswith("...") else ".", " ", comment)
+                pieces += text[self._offset : match.start()], blank
                 self._offset = match.end()
-            if match["end"]:
+            if is_end:
                 return Span(self._source, start, "".join(pieces))
-        raise self._source.place(start).error("This statement never ends.", "End it with a semicolon.")
+        raise self._source.place(start).error(
+            "This statement never ends.", "Close its brackets." if depth else "End it with a semicolon."
+        )
 
     def _block(self, word: str, opening: Span) -> list[Span]:
         body: list[Span] = []

@@ -5,8 +5,8 @@ import re
 from rbcjax.dynare.expressions import parsed
 from rbcjax.dynare.options import options_of
 from rbcjax.dynare.scanner import Statement
-from rbcjax.dynare.source import Span
 from rbcjax.dynare.state import DETERMINISTIC, SHOCK, VARIABLE, Covariance, Size, State
+from rbcjax.runtime.source import Span
 
 _FORMS = "Write var e; stderr 0.01; or var e = 0.0001; or corr e, u = 0.5;"
 
@@ -25,9 +25,10 @@ def _record(state: State, names: tuple[str, ...], formula: int, span: Span, is_v
             formula = node.arguments[0] if is_square else state.graph.apply("sqrt", formula)
         state.sizes[names[0]] = _size(state, formula, span)
         return
-    if names[0] == names[1] or any(state.symbols[name].kind != SHOCK for name in names):
+    if names[0] == names[1] or {state.symbols[name].kind for name in names} not in ({SHOCK}, {VARIABLE}):
         raise span.place().unsupported(
-            "A correlation other than between two shocks", "Write the errors as shocks."
+            "A correlation other than between two shocks or two measurement errors",
+            "Write the errors as shocks.",
         )
     pair, size = tuple(sorted(names)), _size(state, formula, span)
     state.covariances[pair] = Covariance(size, None if is_variance else tuple(map(state.sizes.get, pair)))

@@ -2,19 +2,27 @@
 
 import copy
 import math
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+import numpy as np
 from lark import Token, Tree
 
 from rbcjax.dynare.expressions import Translator, parsed
 from rbcjax.dynare.keywords import Entry
-from rbcjax.dynare.source import Place, Span
+from rbcjax.matlab.files import Files
+from rbcjax.matlab.interpreter import Interpreter, reported
+from rbcjax.matlab.parser import Node, parse_expression
+from rbcjax.matlab.scope import Scope
+from rbcjax.matlab.values import Cell, matrix, number
 from rbcjax.model.graph import Graph
+from rbcjax.model.stages import Stage
 from rbcjax.parameters.priors import Prior
 from rbcjax.runtime.errors import ModelError, nearest, suggestion
+from rbcjax.runtime.source import Place, Span
 
 VARIABLE, SHOCK, DETERMINISTIC, PARAMETER, TREND = (
     "variable",
@@ -27,7 +35,7 @@ VARIABLE, SHOCK, DETERMINISTIC, PARAMETER, TREND = (
 Value = float | ModelError
 # What holds for the whole file, wherever it is written.
 _STRUCTURE = """graph symbols equations locals predetermined deflators closed_form observables model_place
-    is_linear""".split()
+    is_linear files stages trends matched_moments""".split()
 
 
 class Symbol(NamedTuple):
@@ -69,11 +77,14 @@ class Estimated:
 @dataclass
 class State:
     path: Path
+    files: Files
     graph: Graph = field(default_factory=Graph)
     symbols: dict[str, Symbol] = field(default_factory=dict)
     # Parameters, initial values, and MATLAB's own variables.
     values: dict[str, Value] = field(default_factory=dict)
     assigned_at: dict[str, Place] = field(default_factory=dict)
+    # MATLAB's variables that are not one number, or that differ from the parameter of their name.
+    workspace: dict[str, Any] = field(default_factory=dict)
     # The parameters that each value was computed from.
     sources: dict[str, set[str]] = field(default_factory=dict)
     equations: list[Equation] = field(default_factory=list)
@@ -82,6 +93,13 @@ class State:
     # By variable or trend: whether it is in logs, and its deflator or growth factor.
     deflators: dict[str, tuple[bool, int]] = field(default_factory=dict)
     closed_form: dict[str, int] | None = None
+    stages: list[Stage] = field(default_factory=list)
+    # The slopes of observation_trends.
+    trends: dict[str, int] = field(default_factory=dict)
+    # Each is a product of variables at their lags.
+    matched_moments: list[tuple[tuple[str, int], ...]] = field(default_factory=list)
+    # From histval, by variable and period.
+    history: dict[tuple[str, int], Value] | None = None
     # The standard deviations of shocks and measurement errors.
     sizes: dict[str, Size] = field(default_factory=dict)
     # By pair of shocks: the last entry of either kind, and the last correlation.
@@ -91,7 +109,6 @@ class State:
     estimated: dict[tuple[str, ...], Estimated] = field(default_factory=dict)
     use_calibration: bool = False
     observables: list[str] = field(default_factory=list)
-    loaded_at: Place | None = None
     model_place: Place | None = None
     is_linear: bool = False
     # The values that the last `steady` or the like has set. They are worked out only if they are read.
@@ -100,6 +117,9 @@ class State:
     # The command that takes this state, and the options in force.
     command: str = ""
     options: dict[str, str] = field(default_factory=dict)
+    command_place: Place | None = None
+    # Every option that has been given, as it was written.
+    settings: dict[str, str] = field(default_factory=dict)
     # What is harmless, with its lines; and what is neither that nor applied.
     skipped: dict[str, list[int]] = field(default_factory=dict)
     unapplied: dict[str, tuple[Entry, Place]] = field(default_factory=dict)
@@ -134,7 +154,46 @@ class State:
                 return self.graph.symbol(name)
             return self.graph.number(math.pi) if name == "pi" else None
 
-        return Translator(self.graph, span, lookup, lambda: [*self.symbols, *self.values])(tree)
+        def computed(token: Token, arguments: tuple[int, ...]) -> int | None:
+            """An entry of a matrix, or the value of a MATLAB function."""
+            if token not in self.workspace and not Interpreter(self.files).knows(token):
+                return None
+            given = [Node("constant", (matrix(known(self.evaluate(argument))),)) for argument in arguments]
+            call = Node("indexed", (Node("name", (str(token),)), [("(", given)]))
+            return self.graph.number(self._in_matlab(call, span.place(token.start_pos)))
+
+        return Translator(self.graph, span, lookup, lambda: [*self.symbols, *self.values], computed)(tree)
+
+    def _model_structure(self) -> dict[str, Any]:
+        values = (self.current(name) for name in self.of_kind(PARAMETER))
+        return self.model_structure(np.array([[x if isinstance(x, float) else math.nan] for x in values]))
+
+    def model_structure(self, parameters: np.ndarray) -> dict[str, Any]:
+        """The part of Dynare's `M_` that calibrations and steady-state files use."""
+        found: dict[str, Any] = {"params": parameters.reshape(-1, 1), "fname": self.path.stem}
+        for prefix, kind in (("param", PARAMETER), ("endo", VARIABLE), ("exo", SHOCK)):
+            names = self.of_kind(kind)
+            found |= {f"{prefix}_names": Cell.of(names, (len(names), 1)), f"{prefix}_nbr": matrix(len(names))}
+        return found | {"orig_endo_nbr": found["endo_nbr"]}
+
+    def scope(self, is_matlab: bool) -> Scope:
+        """In Dynare's own statements, a declared name never means MATLAB's variable of that name."""
+
+        def outer(name: str) -> Any:
+            if name == "M_":
+                return self._model_structure()
+            if name in self.workspace and (is_matlab or name not in self.symbols):
+                found = self.workspace[name]
+                return known(found) if isinstance(found, ModelError) else found
+            is_known = name in self.values or (name in self.symbols and not is_matlab)
+            return matrix(known(self.current(name))) if is_known or name in self.awaiting else None
+
+        return Scope(outer=outer)
+
+    def _in_matlab(self, expression: Node, place: Place) -> float:
+        scope = self.scope(is_matlab=False)
+        with reported(place):
+            return number(Interpreter(self.files, scope).value(expression, scope))
 
     def current(self, name: str) -> Value:
         return self.awaiting[name]()[name] if name in self.awaiting else self.assigned(name)
@@ -147,8 +206,10 @@ class State:
         remedy = f"Assign it before it is used, as in {name} = 0.5;"
         if stray := nearest(name, strays):
             remedy += f" Line {self.assigned_at[stray].line.number} assigns '{stray}', which is not declared."
-        if self.loaded_at:
-            remedy += f" Values that MATLAB loads (line {self.loaded_at.line.number}) are not supported."
+        if name in self.workspace:
+            remedy += (
+                " MATLAB code sets a variable of that name, which Dynare does not take for the parameter."
+            )
         return self.symbols[name].place.error(f"The parameter '{name}' has no value.", remedy)
 
     def evaluate(self, formula: int, seen: dict[str, Value] | None = None) -> Value:
@@ -162,23 +223,36 @@ class State:
     def number(self, tree: Tree, span: Span) -> float:
         return known(self.evaluate(self.formula(tree, span)))
 
+    def value_of(self, expression: Span) -> Value:
+        """In Dynare's own syntax, or else in MATLAB's."""
+        try:
+            return self.evaluate(self.formula(parsed(expression, "expression"), expression))
+        except ModelError as error:
+            try:
+                tree = parse_expression(expression.text, expression.place)
+            except ModelError:
+                return error
+            try:
+                return self._in_matlab(tree, expression.place())
+            except ModelError as fault:
+                return error if "is not declared" in error.cause else fault
+
     def assign(self, name: str, expression: Span, place: Place) -> None:
         """What cannot be worked out is an error only if it is used."""
-        value: Value
-        try:
-            formula = self.formula(parsed(expression, "expression"), expression)
-            value, read = self.evaluate(formula), self.graph.names([formula])
-        except ModelError as error:
-            remedy = f"{error.remedy} A value that MATLAB computes is not supported: write the number here."
-            value, read = ModelError(error.cause, remedy), []
+        value = self.value_of(expression)
         if isinstance(value, float) and not math.isfinite(value):
             value = place.error(f"The value of '{name}' is {value}.", "Give a finite real number.")
-        self.sources[name] = {source for other in read for source in (other, *self.sources.get(other, ()))}
+        self.record_sources(name, expression.text)
         self.store(name, value, place)
+
+    def record_sources(self, name: str, code: str) -> None:
+        read = {word for word in re.findall(r"[A-Za-z_]\w*", code) if word in self.values and word != name}
+        self.sources[name] = {source for other in read for source in (other, *self.sources.get(other, ()))}
 
     def store(self, name: str, value: Value, place: Place) -> None:
         self.values[name], self.assigned_at[name] = value, place
         self.awaiting.pop(name, None)
+        self.workspace.pop(name, None)
 
 
 def known(value: Value) -> float:

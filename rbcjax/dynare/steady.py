@@ -6,14 +6,17 @@ Most files never read those values, so they are worked out only on demand.
 from dataclasses import replace
 from functools import cache, partial
 
-from rbcjax.dynare.source import Place
+import numpy as np
+
 from rbcjax.dynare.state import VARIABLE, State, Value, known
+from rbcjax.dynare.steady_matlab import closed_form_of
+from rbcjax.model.stages import stages_behind
 from rbcjax.runtime.errors import ModelError
+from rbcjax.runtime.source import Place
 
 
 def _searched(state: State, place: Place) -> dict[str, Value]:
     import jax
-    import numpy as np
 
     import rbcjax.runtime.precision  # noqa: F401
     from rbcjax.dynare.system import System
@@ -30,22 +33,41 @@ def _searched(state: State, place: Place) -> dict[str, Value]:
     return levels
 
 
-def _steady_values(state: State, place: Place, names: list[str]) -> dict[str, Value]:
+def _staged(state: State, place: Place, names: list[str]) -> dict[str, Value]:
+    import jax
+
+    import rbcjax.runtime.precision  # noqa: F401
+    from rbcjax.dynare.system import System
+
+    system = System(replace(state, options={}), place)
+    read, program = system.given_values([(system.closed_form() or {})[name] for name in names])
+    found = jax.jit(program)(np.array([known(state.current(name)) for name in read], float)).tolist()
+    if not np.isfinite(found).all():
+        raise place.error(
+            "No steady state was found here, and a later value needs it.", "Check the parameters."
+        )
+    return dict(zip(names, found, strict=True))
+
+
+def _steady_values(state: State, place: Place, given: dict[str, int] | None) -> dict[str, Value]:
     try:
-        if state.closed_form is None:
+        if given is None:
             return _searched(state, place)
-        return {name: state.evaluate(state.closed_form[name]) for name in names}
+        if stages_behind(state.graph, state.stages, [*given.values()])[0]:
+            return _staged(state, place, [*given])
+        return {name: state.evaluate(node) for name, node in given.items()}
     except ModelError as error:
-        return dict.fromkeys(names, error)
+        return dict.fromkeys(state.symbols, error)
 
 
 def await_steady_state(state: State, place: Place, *kinds: str) -> None:
     """From here on, names of these kinds have their steady-state values."""
-    if state.closed_form is None:
+    if (given := closed_form_of(state)[0]) is None:
         names = state.of_kind(VARIABLE) * (VARIABLE in kinds)
     else:
-        names = [name for name in state.of_kind(*kinds) if name in state.closed_form]
+        names = [name for name in state.of_kind(*kinds) if name in given]
+        given = {name: given[name] for name in names}
     if names:
-        state.awaiting |= dict.fromkeys(names, cache(partial(_steady_values, state.snapshot(), place, names)))
+        state.awaiting |= dict.fromkeys(names, cache(partial(_steady_values, state.snapshot(), place, given)))
     if VARIABLE in kinds:
         state.values_at_steady = {name: state.values[name] for name in state.symbols if name in state.values}

@@ -11,8 +11,10 @@ from rbcjax.dynare.expressions import Translator, parsed
 from rbcjax.dynare.limits import MOST_VARIABLES
 from rbcjax.dynare.options import apply_options, options_of
 from rbcjax.dynare.scanner import Statement
-from rbcjax.dynare.source import Place, Span
 from rbcjax.dynare.state import DETERMINISTIC, PARAMETER, SHOCK, TREND, VARIABLE, Equation, State, Symbol
+from rbcjax.dynare.steady_matlab import traced_call
+from rbcjax.model.stages import stages_behind
+from rbcjax.runtime.source import Place, Span
 
 _KINDS = {"var": VARIABLE, "varexo": SHOCK, "varexo_det": DETERMINISTIC, "parameters": PARAMETER}
 _MARKS = {
@@ -28,6 +30,7 @@ _MARKED = re.compile(
     r"|\b(?P<name>[A-Za-z_]\w*)\s*\|\s*(?P<mark>[exp])\b",
     re.IGNORECASE | re.ASCII,
 )
+_LARGEST_MOMENT = 16
 _SEMICOLON = "Check for a missing semicolon before it."
 # Words that, inside a list of names, can only be the next statement.
 _NEVER_NAMES = {*keywords.DECLARATIONS, *keywords.STRUCTURE, "initval", "shocks", "stoch_simul", "end"}
@@ -110,7 +113,16 @@ class StructureReader:
         def lookup(name: str) -> int | None:
             return state.graph.symbol(name) if name in state.symbols else state.locals.get(name)
 
-        return Translator(state.graph, span, lookup, lambda: [*state.symbols, *state.locals], in_model=True)
+        def external(token: Token, arguments: tuple[int, ...]) -> int | None:
+            found = traced_call(state, token, arguments, span.place(token.start_pos))
+            if found and stages_behind(state.graph, state.stages, found)[0]:
+                what = f"In the model block, {token}, which solves an equation or branches,"
+                raise span.place(token.start_pos).unsupported(
+                    what, "Give its result a variable and an equation."
+                )
+            return found[0] if found else None
+
+        return Translator(state.graph, span, lookup, lambda: [*state.symbols, *state.locals], external, True)
 
     def _declare_one(self, name: str, kind: str, place: Place) -> None:
         state = self.state
@@ -165,13 +177,64 @@ class StructureReader:
             return state.graph.symbol(name)
 
         for span in block.body:
-            if span.text.startswith("["):
-                raise span.place().unsupported(
-                    "A MATLAB function", "Use initval, to have the steady state found."
+            several = re.match(r"\[([\w\s,]+)\]\s*=", span.text)
+            names = [Token("NAME", name, 0) for name in re.findall(r"\w+", several[1])] if several else []
+            right = span.cut(several.end() if several else 0)
+            *name, tree = parsed(right, "expression" if several else "assignment").children
+
+            def call(token: Token, arguments: tuple[int, ...], count: int = 1, at: Span = right) -> Any:
+                return traced_call(state, token, arguments, at.place(token.start_pos), count)
+
+            def external(token: Token, arguments: tuple[int, ...]) -> int | None:
+                return (call(token, arguments) or [None])[0]
+
+            translate = Translator(state.graph, right, lookup, lambda: [*state.symbols, *assigned], external)
+            if not several:
+                names, nodes = name, [translate(tree)]
+            elif tree.data != "call" or not (
+                nodes := call(tree.children[0], (*map(translate, tree.children[1:]),), len(names))
+            ):
+                raise right.place().error(
+                    "This is not a call of a known function.", "Put its .m file beside the model."
                 )
-            name, value = parsed(span, "assignment").children
-            if name in state.symbols:
-                state.require(name, span, VARIABLE, PARAMETER)
-            assigned[str(name)] = Translator(state.graph, span, lookup, lambda: [*state.symbols, *assigned])(
-                value
-            )
+            for token, node in zip(names, nodes, strict=True):
+                if token in state.symbols:
+                    state.require(token, span, VARIABLE, PARAMETER)
+                assigned[str(token)] = node
+
+    def _observation_trends(self, block: Statement) -> None:
+        state = self.state
+        for span in block.body:
+            tree = parsed(span, "expression").children[0]
+            if tree.data != "call" or len(tree.children) != 2:
+                raise span.place().error(
+                    "This is not a trend.", "Write a variable and its slope, as in y (g);"
+                )
+            slope = self._in_model(span)(tree.children[1])
+            if set(state.graph.names([slope])) - set(state.of_kind(PARAMETER)):
+                raise span.place().error(
+                    "A trend's slope can depend on parameters alone.", "Remove the rest."
+                )
+            state.trends[state.require(tree.children[0], span, VARIABLE)] = slope
+
+    def _factors(self, position: int, span: Span) -> list[tuple[str, int]]:
+        graph = self.state.graph
+        node = graph.nodes[position]
+        power = graph.value(node.arguments[1]) if node.kind == "^" else None
+        if node.kind == "symbol" and self.state.symbols[node.label].kind == VARIABLE:
+            return [(node.label, node.shift)]
+        if node.kind == "*" and len(graph.reachable([position])) <= _LARGEST_MOMENT:
+            return [factor for argument in node.arguments for factor in self._factors(argument, span)]
+        if node.kind == "^" and power in range(2, 9) and graph.nodes[node.arguments[0]].kind != "^":
+            return self._factors(node.arguments[0], span) * int(power or 0)
+        raise span.place().error(
+            "This is not a moment.", "Write a product of variables, as in y^2 or c*y(-1)."
+        )
+
+    def _matched_moments(self, block: Statement) -> None:
+        for span in block.body:
+            factors = self._factors(self._in_model(span)(parsed(span, "expression")), span)
+            latest = max(shift for _, shift in factors)
+            moment = tuple(sorted(((name, latest - shift) for name, shift in factors), key=lambda f: f[::-1]))
+            if moment not in self.state.matched_moments:
+                self.state.matched_moments.append(moment)

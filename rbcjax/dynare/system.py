@@ -7,16 +7,19 @@ import numpy as np
 from jax import Array
 
 from rbcjax.dynare.expressions import STEADY
-from rbcjax.dynare.source import Place
 from rbcjax.dynare.state import PARAMETER, SHOCK, VARIABLE, Equation, State, known
+from rbcjax.dynare.steady_matlab import closed_form_of
 from rbcjax.dynare.timing import FirstOrderForm
 from rbcjax.linalg.quadratic import Timing
 from rbcjax.linalg.roots import find_root
 from rbcjax.model.equations import Values
-from rbcjax.model.formulas import Formulas, vector_formulas
+from rbcjax.model.formulas import Formulas, derivative_formulas, derivative_rows, vector_formulas
 from rbcjax.model.graph import Node
 from rbcjax.model.program import Program
+from rbcjax.model.staged import staged_formulas
+from rbcjax.model.stages import stages_behind
 from rbcjax.runtime.errors import counted, listing
+from rbcjax.runtime.source import Place
 
 # Dynare accepts a steady state that the file gives if its residuals are under this.
 GIVEN_TOLERANCE = float(np.finfo(float).eps ** (1 / 3))
@@ -65,6 +68,7 @@ class System:
         for name, definition in self.helpers.items():
             self._steady_helpers[name] = self.at_rest(definition)
         self.static = [self.at_rest(residual) for residual in static]
+        self.given, self.switches = closed_form_of(state)
         self.logs = frozenset(self.declared if "loglinear" in state.options else ())
 
     def _at_rest(self, node: Node) -> int:
@@ -78,7 +82,7 @@ class System:
         return [self.graph.symbol(name, shift) for name in names]
 
     def parameters_in(self, roots: Sequence[int]) -> list[str]:
-        symbols = self.state.symbols
+        symbols, roots = self.state.symbols, stages_behind(self.graph, self.state.stages, roots)[1]
         return [n for n in self.graph.names(roots) if n in symbols and symbols[n].kind == PARAMETER]
 
     def timing(self) -> Timing:
@@ -114,16 +118,14 @@ class System:
         graph, (states, forward) = self.graph, self.timing()
         columns = self.symbols([self.variables[j] for j in forward], 1) + self.symbols(self.variables)
         columns += self.symbols([self.variables[j] for j in states], -1) + self.symbols(self.shocks)
-        column_of = {symbol: j for j, symbol in enumerate(columns)}
-        gradients = graph.gradients(self.dynamic, lambda node: graph.add(node) in column_of)
 
         def entry(symbol: int, derivative: int) -> int:
             in_logs = graph.nodes[symbol].label in self.logs
             return self.at_rest(graph.apply("*", derivative, symbol) if in_logs else derivative)
 
         rows = [
-            {column_of[s]: entry(s, derivative) for s, derivative in gradient.items()}
-            for gradient in gradients
+            {column: entry(columns[column], derivative) for column, derivative in row.items()}
+            for row in derivative_rows(graph, self.dynamic, columns)
         ]
         for row, residual in zip(rows, self.dynamic, strict=True):
             row[len(columns)] = self.at_rest(residual)
@@ -140,21 +142,31 @@ class System:
     def closed_form(self) -> dict[str, int] | None:
         """Each variable and computed parameter in terms of the others; as in Dynare, initval fills gaps."""
         state, graph = self.state, self.graph
-        if state.closed_form is None:
+        if self.given is None:
             is_homogeneous = all(self._vanishes_at_zero(residual) for residual in self.static)
             starts_at_zero = not any(state.assigned(name) != 0 for name in self.declared)
             return dict.fromkeys(self.declared, graph.zero) if is_homogeneous and starts_at_zero else None
 
-        def initial(node: Node) -> int | None:
-            return (
-                None
-                if state.symbols[node.label].kind == PARAMETER
-                else graph.number(known(state.assigned(node.label)))
-            )
+        given = {name: graph.symbol(name) for name in self.declared} | self.given
+        return {name: self._filled(node) for name, node in given.items() if name in state.symbols}
 
-        fill = graph.rewriter(initial)
-        given = {name: graph.symbol(name) for name in self.declared} | state.closed_form
-        return {name: fill(node) for name, node in given.items() if name in state.symbols}
+    def _filled(self, root: int) -> int:
+        state = self.state
+
+        def initial(node: Node) -> int | None:
+            is_kept = node.label not in state.symbols or state.symbols[node.label].kind == PARAMETER
+            return None if is_kept else self.graph.number(known(state.assigned(node.label)))
+
+        return self.graph.rewriter(initial)(root)
+
+    def given_values(self, nodes: Sequence[int]) -> tuple[list[str], Callable[[Array], Array]]:
+        """The parameters that these nodes of the closed form read, and the nodes as a function of those."""
+        stages = [
+            stage._replace(groups=tuple((*map(self._filled, group),) for group in stage.groups))
+            for stage in stages_behind(self.graph, self.state.stages, nodes)[0]
+        ]
+        read = self.parameters_in(nodes)
+        return read, staged_formulas(self.graph, self.symbols(read), stages, nodes)
 
     def _vanishes_at_zero(self, residual: int) -> bool:
         zeroed = self.graph.rewriter(lambda node: self.graph.zero if node.label in self.declared else None)
@@ -177,8 +189,7 @@ class System:
         inputs = declared + self.symbols(parameters)
         completed = vector_formulas(graph, inputs, own)
         if closed is not None:
-            read = self.parameters_in(list(closed.values()))
-            program = vector_formulas(graph, self.symbols(read), list(closed.values()))
+            read, program = self.given_values(list(closed.values()))
 
             def given(values: Values) -> tuple[Array, Values]:
                 found = program(stacked_values(values, read))
@@ -190,14 +201,8 @@ class System:
             return given
 
         guess = self._guess()
-        column_of = {symbol: j for j, symbol in enumerate(declared)}
-        gradients = graph.gradients(self.static, lambda node: graph.add(node) in column_of)
-        rows = [
-            {column_of[symbol]: derivative for symbol, derivative in gradient.items()}
-            for gradient in gradients
-        ]
         static = vector_formulas(graph, inputs, self.static)
-        jacobian = Formulas(graph, inputs, rows, [len(declared)])
+        jacobian = derivative_formulas(graph, inputs, self.static, declared)
 
         def searched(values: Values) -> tuple[Array, Values]:
             fixed = stacked_values(values, parameters)
@@ -205,7 +210,7 @@ class System:
                 lambda x, p: static(jnp.concatenate([x, p])),
                 guess,
                 fixed,
-                jacobian=lambda x, p: jacobian.at(jnp.concatenate([x, p]))[0],
+                jacobian=lambda x, p: jacobian(jnp.concatenate([x, p])),
             )
             return completed(jnp.concatenate([root, fixed])), values
 

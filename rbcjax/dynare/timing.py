@@ -4,9 +4,9 @@ from dataclasses import dataclass, field
 
 from rbcjax.dynare.expressions import STEADY
 from rbcjax.dynare.limits import LONGEST_SHIFT, MOST_VARIABLES
-from rbcjax.dynare.source import Place
 from rbcjax.dynare.state import DETERMINISTIC, PARAMETER, SHOCK, TREND, VARIABLE, State, known
 from rbcjax.model.graph import Node
+from rbcjax.runtime.source import Place
 
 
 @dataclass

@@ -64,7 +64,7 @@ class _Transfer(NativeKernel):
         return (self.length,)
 
 
-def _is_native(impact: Array, length: int) -> bool:
+def _suits_the_core(impact: Array, length: int) -> bool:
     return impact.size > 0 and length <= LONGEST_NATIVE
 
 
@@ -75,7 +75,7 @@ def fourier_transfer(
     length: int,
 ) -> Complex[Array, "outputs inputs frequencies"]:
     """Z z (I - z T)⁻¹ R at z = exp(-2πi j / length), j = 0..length // 2."""
-    if not _is_native(impact, length):
+    if not _suits_the_core(impact, length):
         return _transfer_by_responses(transition, impact, loading, length)
     real, imaginary = _Transfer(length)(transition, impact, loading)
     return from_parts(real, imaginary, len(loading), impact.shape[1])
@@ -115,7 +115,7 @@ class _Spectrum(NativeKernel):
 
 def fourier_spectrum(matrices: Matrices, length: int) -> Inexact[Array, "series series frequencies"]:
     """The spectrum at 2πj / length, j = 0..length // 2, of a system with these `StateSpace.matrices`."""
-    if not _is_native(matrices[1], length):
+    if not _suits_the_core(matrices[1], length):
         return _Spectrum(length).in_jax(*matrices)
     (real, imaginary), series = _Spectrum(length)(*matrices), len(matrices[2])
     return from_parts(real, imaginary, series, series)

@@ -45,6 +45,8 @@ class BaseModel(Specification):
     # and have computed parameters once from others.
     _for_estimation: Callable[[], Self] | None = None
     _data_in_levels = False
+    # What its estimation command asks for; see dynare/estimation.py.
+    _stated: object = None
     _computed_once: Mapping[str, set[str]] = MappingProxyType({})
 
     def __init__(
@@ -78,7 +80,8 @@ class BaseModel(Specification):
         require_known([*in_logs, *trends.values(), *(measurement_errors or ())], names, "variable")
         require_known(trends, in_logs, "variable in logs")
         pairs = list(correlations or ())
-        require_known([shock for pair in pairs for shock in pair], shocks, "shock")
+        of_errors = {pair for pair in pairs if set(pair) <= set(measurement_errors or ()) - set(shocks)}
+        require_known([shock for pair in pairs if pair not in of_errors for shock in pair], shocks, "shock")
         if len({frozenset(pair) for pair in pairs if len(set(pair)) == 2}) < len(pairs):
             raise ModelError(
                 "A correlation is given twice, or not for two shocks.",
@@ -94,6 +97,15 @@ class BaseModel(Specification):
         inspected = written.inspected(
             trends=trends, correlations=sizes(correlations), measurement_errors=sizes(measurement_errors)
         )
+        inspected = replace(
+            inspected,
+            correlations={
+                pair: size for pair, size in inspected.correlations.items() if pair not in of_errors
+            },
+            error_correlations={
+                pair: size for pair, size in inspected.correlations.items() if pair in of_errors
+            },
+        )
         space.computed = dict.fromkeys(inspected.derived, "the model, from other parameters")
         self._assemble(name, inspected, space, as_names(observables), as_names(free))
 
@@ -107,7 +119,8 @@ class BaseModel(Specification):
     ) -> None:
         require_known(observables, equations.shown, "variable")
         self.name, self.equations, self.parameters = name, equations, parameters
-        self.variables, self.shocks = equations.shown, tuple(equations.shocks)
+        self.variables, self.shocks = equations.shown, (*equations.shocks, *equations.error_shocks.values())
+        self.with_observation_trend = tuple(equations.observation_trends)
         self.observables, self.free = observables, parameters.expand(free)
         vars(self).pop("_has_unit_roots", None)
 
@@ -236,7 +249,9 @@ class BaseModel(Specification):
 
     @property
     def with_error(self) -> tuple[str, ...]:
-        return tuple(self.equations.measurement_errors)
+        return tuple(
+            name for name in self.equations.measurement_errors if name not in self.equations.error_shocks
+        )
 
     @property
     def scale_parameters(self) -> tuple[str, ...]:

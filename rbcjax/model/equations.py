@@ -31,6 +31,9 @@ class Equations:
     shocks: Mapping[str, ShockSize]
     correlations: Mapping[tuple[str, str], ShockSize] = field(default_factory=dict)
     measurement_errors: Mapping[str, ShockSize] = field(default_factory=dict)
+    error_correlations: Mapping[tuple[str, str], ShockSize] = field(default_factory=dict)
+    # By variable, the slope of the linear trend in its data.
+    observation_trends: Mapping[str, ShockSize] = field(default_factory=dict)
     # Calibration targets by label: residuals of (steady state, values).
     targets: Mapping[str, Callable[[Array, Values], Scalar]] = field(default_factory=dict)
     logs: frozenset[str] = frozenset()
@@ -50,6 +53,11 @@ class Equations:
     @property
     def states(self) -> tuple[str, ...]:
         return tuple(self.variables[j] for j in self.timing.states)
+
+    @property
+    def error_shocks(self) -> dict[str, str]:
+        """Correlated measurement errors enter a system as shocks. These are their names, by variable."""
+        return {name: f"error in {name}" for pair in self.error_correlations for name in pair}
 
     @property
     def shown(self) -> tuple[str, ...]:

@@ -81,3 +81,18 @@ def vector_formulas(
     twin = in_jax or Program(graph, inputs, outputs)
     formulas = Formulas(graph, inputs, [dict(enumerate(outputs))], [len(outputs)], twin)
     return lambda vector: formulas.at(vector)[0][0]
+
+
+def derivative_rows(graph: Graph, outputs: Sequence[int], symbols: Sequence[int]) -> list[dict[int, int]]:
+    """For each output, its derivatives that are not zero, by the position of their symbol."""
+    column_of = {symbol: j for j, symbol in enumerate(symbols)}
+    gradients = graph.gradients(list(outputs), lambda node: graph.add(node) in column_of)
+    return [{column_of[symbol]: node for symbol, node in gradient.items()} for gradient in gradients]
+
+
+def derivative_formulas(
+    graph: Graph, inputs: Sequence[int], outputs: Sequence[int], symbols: Sequence[int]
+) -> Callable[[Array], Array]:
+    """The Jacobian of the `outputs` by the `symbols`."""
+    formulas = Formulas(graph, inputs, derivative_rows(graph, outputs, symbols), [len(symbols)])
+    return lambda vector: formulas.at(vector)[0]

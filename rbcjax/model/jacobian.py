@@ -12,7 +12,7 @@ from jax import Array
 from rbcjax.linalg.native.library import active_core
 from rbcjax.linalg.quadratic import Timing
 from rbcjax.model.equations import Equations, Residuals, Values
-from rbcjax.model.formulas import Formulas
+from rbcjax.model.formulas import Formulas, derivative_rows
 from rbcjax.model.graph import Graph, TooLarge
 from rbcjax.model.tracing import traced_nodes
 from rbcjax.runtime.arrays import AnyArray
@@ -48,14 +48,15 @@ def _linearisation(
     automatic, graph = partial(_automatic, of_vector, order, n_shocks, columns), Graph()
     symbols = [graph.symbol(str(j)) for j in range(moving + order + len(names))]
     if is_native and (roots := traced_nodes(graph, of_vector, symbols)):
-        given, column_of = symbols[moving:], {symbols[j]: column for column, j in enumerate(columns)}
+        given = symbols[moving:]
         resting = dict(zip(symbols, given[:order] * 3 + [graph.zero] * n_shocks + given, strict=True))
         at_rest = graph.rewriter(lambda node: resting[graph.add(node)])
         with suppress(TooLarge):
-            gradients = graph.gradients(roots, lambda node: graph.add(node) in column_of)
             rows = [
-                {column_of[s]: at_rest(node) for s, node in gradient.items()} | {len(columns): at_rest(root)}
-                for root, gradient in zip(roots, gradients, strict=True)
+                {column: at_rest(node) for column, node in (row | {len(columns): root}).items()}
+                for root, row in zip(
+                    roots, derivative_rows(graph, roots, [symbols[j] for j in columns]), strict=True
+                )
             ]
             return Formulas(graph, given, rows, widths, automatic).at
     return lambda given: jnp.split(automatic(given), np.cumsum(widths)[:-1], axis=1)

@@ -15,6 +15,7 @@ from jax import Array
 from rbcjax.data.dates.calendar import periods_per_year
 from rbcjax.objectives.data_checks import data_remarks
 from rbcjax.objectives.observations import Data, matched
+from rbcjax.objectives.trends import detrended
 from rbcjax.parameters.space import Params
 from rbcjax.runtime.arrays import Tree
 from rbcjax.runtime.compilation import outermost_jit
@@ -23,6 +24,7 @@ from rbcjax.runtime.notes import Note, as_note
 from rbcjax.runtime.status import Status
 from rbcjax.statespace.bands import QUARTERLY, fourier_frequencies
 from rbcjax.statespace.specification import Specification, first_failure
+from rbcjax.statespace.system import StateSpace
 
 SMOOTHING_WIDTH = 7
 
@@ -111,9 +113,13 @@ class Objective(Protocol):
     # Gives the terms, if `kernel` is a faster form that does not.
     terms_kernel: Kernel | None = None
     is_likelihood: bool = True
+    # Whether it takes constant series, and applies the model's observation trends itself.
+    takes_any_series: bool = False
 
     def __init__(self, model: Specification, data: Data, observables: str | Iterable[str] | None) -> None:
-        self.model, self.data = matched(model, data, observables)
+        self.model, self.data = matched(model, data, observables, self.takes_any_series)
+        if not self.takes_any_series:
+            self.data = detrended(self.model, self.data)
         self.observables = tuple(self.data.columns)
         self.per_year = periods_per_year(self.data.index)
         self.notes = [*self.model.notes, *map(as_note, self.data.attrs.get("notes", ()))]
@@ -126,6 +132,11 @@ class Objective(Protocol):
     @property
     def n_obs(self) -> int:
         return len(self.data)
+
+    @property
+    def has_spectrum(self) -> bool:
+        """Whether the data are modelled as stationary, so that spectra can be compared."""
+        return self.is_likelihood
 
     def __call__(self, params: Params | None = None) -> Array:
         return self.with_status(params)[0]
@@ -174,10 +185,14 @@ class Objective(Protocol):
         """The method and its options, in a few words."""
         return self.value_name
 
+    def observed_system(self, vector: np.ndarray) -> StateSpace:
+        """The system of the observables, or an error that says why this objective cannot use it."""
+        return self.model.stationary(vector, self.observables)
+
     def failure(self, vector: np.ndarray, status: Status) -> SolutionError:
         """The error that explains a status other than OK."""
         try:
-            system = self.model.stationary(vector, self.observables)
+            system = self.observed_system(vector)
         except SolutionError as error:
             return error
         if status == Status.NONSTATIONARY:

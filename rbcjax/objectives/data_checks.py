@@ -41,7 +41,7 @@ def _model_sizes(
 
 def _units_remark(name: str, series: pd.Series, size: float, method: str) -> Note | None:
     ratio = series.diff().std() / size
-    if not (ratio > _OTHER_UNITS or ratio < 1 / _OTHER_UNITS):
+    if not (ratio > _OTHER_UNITS or 0 < ratio < 1 / _OTHER_UNITS):
         return None
     remedy = f"If the data are in {'percent, divide' if ratio > 1 else 'fractions, multiply'} them by 100"
     if ratio > 1 and series.min() > 0 and method == "moments":
@@ -77,7 +77,7 @@ def data_remarks(model: Specification, data: pd.DataFrame, vector: np.ndarray, m
         if len(sizes) < len(names):
             sizes = _model_sizes(model, vector, names) | sizes
     remarks = [_frequency_remark(model, data.index)]
-    for name, series in data.items():
+    for name, series in data.loc[:, data.nunique() > 1].items():
         size, own_persistence = sizes.get(name, (np.nan, np.nan))
         if method != "moments" and has_trend(series):
             remarks.append(level_remark(name, series))

@@ -6,6 +6,7 @@ from abc import ABC, abstractmethod
 from typing import Self
 
 import numpy as np
+import pandas as pd
 
 from rbcjax.objectives.base import Kernel, Objective
 from rbcjax.runtime.arrays import Tree
@@ -47,6 +48,10 @@ class Likelihood(Objective, ABC):
     def periods(self) -> np.ndarray:
         return fourier_periods(self.n_counted)
 
+    def require_parts(self) -> None:
+        """Raise if it cannot be split by frequency."""
+        return
+
     @abstractmethod
     def for_model(self, model: Specification, means: np.ndarray | float = 0.0) -> Self:
         """The same data, less `means`, and the same options under another model."""
@@ -79,25 +84,25 @@ class Likelihood(Objective, ABC):
         )
 
     def remarks(self, vector: np.ndarray) -> list[Note]:
-        return [*super().remarks(vector), *self._far_means(vector)]
+        return [*super().remarks(vector), *self._far_means(vector, self.data)]
 
-    def _far_means(self, vector: np.ndarray) -> list[Note]:
+    def _far_means(self, vector: np.ndarray, data: pd.DataFrame) -> list[Note]:
         if not self.sees_means:
             return []
         try:
             system = self.model.stationary(vector, self.observables)
         except SolutionError:
             return []
-        length = len(self.data)
+        length = len(data)
         covariances = np.einsum("kii->ki", np.asarray(system.autocovariances(length - 1)))
         # The model's persistence, with the larger of its variance and the data's.
         bartlett = np.r_[1, 2 * (1 - np.arange(1, length) / length)]
         inflation = np.maximum(bartlett @ covariances / np.maximum(covariances[0], 1e-300), 1)
-        errors = np.sqrt(inflation * np.maximum(covariances[0], self.data.var()) / self.data.count())
+        errors = np.sqrt(inflation * np.maximum(covariances[0], data.var()) / data.count())
         far = [
             f"{name} has mean {mean:.3g} in the data and {own:.3g} in the model"
             for (name, mean), own, error in zip(
-                self.data.mean().items(), system.mean.tolist(), errors, strict=True
+                data.mean().items(), system.mean.tolist(), errors, strict=True
             )
             if abs(mean - own) > _FAR * error
         ]

@@ -49,9 +49,9 @@ def _observed_names(model: Specification, columns: list[str]) -> tuple[str, ...]
 
 
 def matched(
-    model: Specification, data: Data, observables: str | Iterable[str] | None
+    model: Specification, data: Data, observables: str | Iterable[str] | None, allows_constants: bool = False
 ) -> tuple[Specification, pd.DataFrame]:
-    """The model and the observed columns, as numbers with no infinity and no constant series."""
+    """The model and the observed columns, as numbers with no infinity."""
     if not isinstance(model, Specification):
         raise ModelError(f"{model!r} is not a model.", "Get one from load_model.")
     asked = None if observables is None else as_names(observables)
@@ -77,8 +77,13 @@ def matched(
                 f"{name} has {counted(column.count(), 'observation')}.",
                 f"Give at least {FEWEST_OBSERVATIONS}.",
             )
-        if column.max() - column.min() <= 1e-12 * column.abs().max():
-            raise DataError(f"{name} is constant.", "Check the column and its transformation.")
+    remedy = "Check the column and its transformation."
+    constant = [name for name, own in observed.items() if own.max() - own.min() <= 1e-12 * own.abs().max()]
+    if constant and (not allows_constants or model.is_reduced_form or len(constant) == len(names)):
+        raise DataError(f"{constant[0]} is constant.", remedy)
+    if constant:
+        note = Note("unusable-series", f"Constant, and used as they are: {listing(constant)}.", remedy)
+        observed.attrs["notes"] = [*observed.attrs.get("notes", ()), note]
     model = model.for_series({str(name): float(column.std()) for name, column in observed.items()})
     require_known(names, model.variables, "variable")
     return model, observed

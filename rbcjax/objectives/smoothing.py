@@ -1,6 +1,8 @@
 """What the data say about a model's variables and shocks, period by period."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import jax
 import numpy as np
@@ -8,13 +10,15 @@ import pandas as pd
 
 from rbcjax.linalg.projection import unit_root_projector
 from rbcjax.runtime.errors import require_known
-from rbcjax.statespace.kalman import kalman_smoother
+from rbcjax.statespace.doubling import steady_filter_covariance
+from rbcjax.statespace.kalman import Belief, Filtered, kalman_smoother
+from rbcjax.statespace.starts import WIDE_VARIANCE, first_periods, trend_directions, wide_start
 from rbcjax.statespace.system import StateSpace
 
 
 @dataclass(frozen=True, eq=False)
 class Smoothed:
-    """Expectations given all the data. A variable with a unit root starts from its steady state."""
+    """Expectations given all the data. A trend that the data do not load on starts from its steady state."""
 
     # Without measurement error.
     variables: pd.DataFrame
@@ -26,7 +30,7 @@ class Smoothed:
     _forecast_std: np.ndarray
 
     def decomposition(self, variable: str) -> pd.DataFrame:
-        """The parts that sum to the variable's deviation from its steady state."""
+        """The parts that sum to the variable's deviation from its steady state, and from any linear trend."""
         require_known([variable], self.variables.columns, "variable")
         parts = self._parts[:, self.variables.columns.get_loc(variable)]
         return pd.DataFrame(parts, self.variables.index, [*self.shocks.columns, "initial state"])
@@ -40,17 +44,37 @@ def _extended(index: pd.Index, horizon: int) -> pd.Index:
     return pd.RangeIndex(len(index) + horizon)
 
 
-def _forecast_variances(system: StateSpace, covariances: np.ndarray) -> np.ndarray:
+class _Path(NamedTuple):
+    """Deviations from the steady state and shocks, by period; and the state's covariance before each."""
+
+    variables: np.ndarray
+    shocks: np.ndarray
+    covariances: np.ndarray
+
+
+def _unseen_trends(system: StateSpace, observed: StateSpace) -> np.ndarray:
+    """Columns that span the unit roots on which the data do not load."""
+    from scipy.linalg import orth
+
+    trends = orth(np.asarray(unit_root_projector(system.transition)), rcond=1e-8)
+    reach = [
+        observed.loading @ np.linalg.matrix_power(system.transition, k) @ trends
+        for k in range(trends.shape[1])
+    ]
+    _, singular, axes = np.linalg.svd(np.vstack(reach))
+    return np.asarray(trends @ axes[np.sum(singular > 1e-7 * np.abs(observed.loading).max(initial=0)) :].T)
+
+
+def _forecast_variances(system: StateSpace, observed: StateSpace, covariances: np.ndarray) -> np.ndarray:
     """`covariances` are the states' before each period forecast, given the data.
 
     The data do not reveal the level of a trend that they do not load on. Its band is that of its change
     from the end of the sample, so the error in that last level is taken out.
     """
     t, z, impact = system.transition, system.loading, system.impact @ system.shock_factor
-    if len(covariances) and not system.is_stationary():
-        from scipy.linalg import orth, qr
+    if len(covariances) and not system.is_stationary() and (trends := _unseen_trends(system, observed)).size:
+        from scipy.linalg import qr
 
-        trends = orth(np.asarray(unit_root_projector(t)), rcond=1e-8)
         anchors = qr(trends.T, pivoting=True)[2][: trends.shape[1]]
         from_last = np.eye(len(t)) - trends @ np.linalg.solve(trends[anchors], np.eye(len(t))[anchors])
         found = [from_last @ covariances[0] @ from_last.T]
@@ -61,26 +85,88 @@ def _forecast_variances(system: StateSpace, covariances: np.ndarray) -> np.ndarr
     return np.asarray(np.sum(z @ covariances * z, axis=2) + on_impact)
 
 
-def smoothed(system: StateSpace, data: pd.DataFrame, horizon: int) -> Smoothed | None:
-    """With `horizon` unobserved periods added at the end. None if the data have no likelihood."""
-    start = (system if system.is_stationary() else system.stationary_part()[0]).state_covariance()
-    padded = np.pad(data.to_numpy(), [(0, horizon), (0, 0)], constant_values=np.nan)
-    found = kalman_smoother(system.select(data.columns), padded, start)
-    first, standardised, filtered = jax.tree.map(np.asarray, found)
+def _from_belief(
+    system: StateSpace, observed: StateSpace, data: np.ndarray, start: Belief
+) -> tuple[_Path, np.ndarray, Filtered]:
+    score, standardised, filtered = jax.tree.map(np.asarray, kalman_smoother(observed, data, start))
+    state, shocks, variables = start.mean + start.covariance @ score, standardised @ system.shock_factor.T, []
+    own = len(system.shocks) - system.n_error_shocks
+    for period in shocks:
+        variables.append(system.loading @ state + system.direct[:, :own] @ period[:own])
+        state = system.transition @ state + system.impact @ period
+    return _Path(np.array(variables), shocks, filtered.covariance), score, filtered
+
+
+def _from_diffuse(system: StateSpace, observed: StateSpace, data: np.ndarray) -> tuple[_Path, Filtered]:
+    """The trends' first levels are estimated by generalised least squares (de Jong 1991), which is exact."""
+    directions, covariance = map(np.asarray, jax.jit(trend_directions)(observed))
+    # A finite variance along the trends changes no limit, and keeps the first periods regular.
+    covariance = covariance + np.sum((system.impact @ system.shock_factor) ** 2) * directions @ directions.T
+    filtered = _from_belief(system, observed, data, Belief(np.zeros(len(covariance)), covariance))[2]  # type: ignore[arg-type]
+    effects, regressors = [directions], []
+    for whitener, gain in zip(filtered.whitener, filtered.gain, strict=True):
+        regressors.append(whitener @ observed.loading @ effects[-1])
+        effects.append(system.transition @ effects[-1] - gain @ regressors[-1])
+    if not filtered.is_regular.all():
+        return _Path(data, data, data), filtered
+    inverse = np.linalg.pinv(np.vstack(regressors), rtol=1e-7)
+    start = Belief(directions @ inverse @ filtered.innovation.ravel(), covariance)  # type: ignore[arg-type]
+    path, errors = _from_belief(system, observed, data, start)[0], np.array(effects[:-1]) @ inverse
+    return path._replace(covariances=path.covariances + errors @ errors.mT), filtered
+
+
+def _from_wide(
+    system: StateSpace, observed: StateSpace, data: np.ndarray, states: Sequence[str]
+) -> tuple[_Path, Filtered]:
+    """In the first period, only the states and the observed variables have a variance, as in Dynare."""
+    first, count = wide_start(observed, states), len(states)
+    start = jax.tree.map(np.asarray, jax.jit(first_periods)(observed, data[:1], first).following)
+    later, score, filtered = _from_belief(system, observed, data[1:], start)
+    seen, joint = count + np.flatnonzero(~np.isnan(data[0])), np.asarray(first.covariance)
+    scores = np.r_[score, np.zeros(data.shape[1])]
+    surprise = (data[0] - observed.mean)[seen - count] - joint[seen, :count] @ score
+    scores[seen] = np.linalg.solve(joint[np.ix_(seen, seen)], surprise)
+    names = np.array([*states, *observed.variables])
+    variables = WIDE_VARIANCE * (np.array(system.variables)[:, None] == names) @ scores
+    shocks = (
+        system.shock_factor @ system.shock_factor.T @ np.vstack([system.impact, observed.direct]).T @ scores
+    )
+    parts = zip((variables, shocks, start.covariance), later, strict=True)
+    return _Path(*(np.concatenate([own[None], rest]) for own, rest in parts)), filtered
+
+
+def smoothed(
+    whole: StateSpace, data: pd.DataFrame, trends: pd.DataFrame, initial_state: str, states: Sequence[str]
+) -> Smoothed | None:
+    """For as many periods as the linear `trends` have. None if the data have no likelihood."""
+    horizon = len(trends) - len(data)
+    padded = np.pad(data.to_numpy(), [(0, horizon), (0, 0)], constant_values=np.nan) - trends.to_numpy()
+    system, observed = jax.tree.map(np.asarray, (whole, whole.select(data.columns)))
+    if initial_state == "diffuse":
+        path, filtered = _from_diffuse(system, observed, padded)
+    elif initial_state == "wide":
+        path, filtered = _from_wide(system, observed, padded, states)
+    else:
+        part = observed if whole.is_stationary() else observed.stationary_part()[0]
+        covariance = steady_filter_covariance(part) if initial_state == "steady" else part.state_covariance()
+        start = Belief(np.zeros(len(covariance)), np.asarray(covariance))  # type: ignore[arg-type]
+        path, _, filtered = _from_belief(system, observed, padded, start)
     if not filtered.is_regular.all():
         return None
-    own = jax.tree.map(np.asarray, system)
-    shocks = standardised @ own.shock_factor.T
-    states, parts = np.c_[np.zeros(own.impact.shape), first], []
-    for period in shocks:
-        sources = np.c_[np.diag(period), np.zeros(len(period))]
-        parts.append(own.loading @ states + own.direct @ sources)
-        states = own.transition @ states + own.impact @ sources
-    variances = _forecast_variances(own, np.asarray(filtered.covariance)[len(data) :])
-    index = _extended(data.index, horizon)
+    own, by_shock = len(system.shocks) - system.n_error_shocks, []
+    moved = np.zeros((len(system.transition), own))
+    for period in path.shocks[:, :own]:
+        by_shock.append(system.loading @ moved + system.direct[:, :own] * period)
+        moved = system.transition @ moved + system.impact[:, :own] * period
+    initial = path.variables - np.sum(by_shock, axis=2)
+    variances, index = (
+        _forecast_variances(system, observed, path.covariances[len(data) :]),
+        _extended(data.index, horizon),
+    )
+    level = system.mean + trends.reindex(columns=list(system.variables), fill_value=0.0).to_numpy()
     return Smoothed(
-        variables=pd.DataFrame(own.mean + np.sum(parts, axis=2), index, list(system.variables)),
-        shocks=pd.DataFrame(shocks, index, list(system.shocks)),
-        _parts=np.array(parts),
+        variables=pd.DataFrame(level + path.variables, index, list(system.variables)),
+        shocks=pd.DataFrame(path.shocks[:, :own], index, list(system.shocks[:own])),
+        _parts=np.dstack([by_shock, initial]),
         _forecast_std=np.sqrt(np.maximum(variances, 0)),
     )

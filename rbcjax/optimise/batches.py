@@ -105,13 +105,16 @@ class Batch:
         """The arrays of these data sets, stacked."""
         return jax.tree.map(lambda stacked: stacked[datasets], self._stacked)
 
-    def chunk(self, vectors: AnyArray, dataset: np.ndarray) -> tuple[Evaluation, Tree]:
-        """Exactly `lanes` points; the results stay on the device."""
+    def _on_device(self, dataset: np.ndarray) -> Tree:
         key, arrays = self._last
         if key != dataset.tobytes():
             arrays = jax.device_put(self.arrays_of(dataset))
             self._last = dataset.tobytes(), arrays
-        return chunk_with_gradients(self.objective.kernel, vectors, arrays)
+        return arrays
+
+    def chunk(self, vectors: AnyArray, dataset: np.ndarray) -> tuple[Evaluation, Tree]:
+        """Exactly `lanes` points; the results stay on the device."""
+        return chunk_with_gradients(self.objective.kernel, vectors, self._on_device(dataset))
 
     def __call__(
         self,
@@ -139,7 +142,7 @@ class Batch:
         """The terms of another kernel that takes the same arrays."""
 
         def evaluate(rows: np.ndarray) -> Tree:
-            return _chunk_of_terms(kernel, vectors[rows], self.arrays_of(datasets[rows]))
+            return _chunk_of_terms(kernel, vectors[rows], self._on_device(datasets[rows]))
 
         return np.asarray(in_chunks(evaluate, len(vectors), self.lanes, silent))
 

@@ -85,7 +85,7 @@ class Estimate(Reportable):
     @property
     def state_space(self) -> StateSpace:
         """The observed series' system at the estimate."""
-        return self.objective.model.stationary(self._vector, self.objective.observables)
+        return self.objective.observed_system(self._vector)
 
 
 def _standard_errors(covariance: pd.DataFrame, name: str) -> pd.Series:

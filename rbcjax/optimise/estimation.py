@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from rbcjax.objectives.base import Objective
+from rbcjax.objectives.endogenous_prior import EndogenousPrior, with_endogenous_prior
 from rbcjax.objectives.protocols import MomentCovariance
 from rbcjax.optimise.batches import Batch
 from rbcjax.optimise.curvature import Curvature, curvature
@@ -39,10 +40,8 @@ def best_estimate(
         if not step:
             searched = fit
         scale = fit.std_errors.fillna(1e-2 * (1 + fit.estimates.abs()))
-        if (
-            objective.weighting != "iterated"
-            or ((fit.estimates - earlier.estimates).abs() <= 1e-6 * scale).all()
-        ):
+        is_settled = ((fit.estimates - earlier.estimates).abs() <= 1e-6 * scale).all()
+        if not objective.is_provisional and (objective.weighting != "iterated" or is_settled):
             break
     else:
         cause = f"The iterated weights did not settle in {MOST_REWEIGHTINGS} rounds."
@@ -69,7 +68,7 @@ def for_posterior(objective: Objective, region: Region, seed: int, progress: boo
             f"The frequency weights were divided by {scale:.4g}, so that their common scale plays no part."
         )
         normal.notes = [*normal.notes, Note("weights-rescaled", cause)]
-    return normal
+    return with_endogenous_prior(normal)
 
 
 def require_objective(objective: object) -> None:
@@ -126,6 +125,8 @@ def estimate_in(
     loglik, evidence, errors, notes, biases = best.value, None, None, list[Note](), {}
     if batch.has_prior:
         loglik = float(Batch(objective).values(best.vector[None])[0])
+        if objective.model.has_endogenous_prior:
+            loglik -= float(EndogenousPrior.of(objective).log_density(best.vector))  # type: ignore[arg-type]
         evidence, notes = _laplace(region, modes, shape)
     elif isinstance(objective, MomentCovariance):
         errors = moment_errors(objective, best.vector, shape, region.dimension)

@@ -101,34 +101,56 @@ class Prior:
     def centre(self) -> float:
         return sum(self.support) / 2 if self.shape == "uniform" or self.mean is None else self.mean
 
+    def _standard(self) -> tuple[str, tuple[float, float], float, float]:
+        """A family with its two parameters, and the shift and the width that stretch it over the support."""
+        low, high = self.support
+        if self.shape in ("uniform", "normal"):
+            return (
+                self.shape,
+                (low, high) if self.shape == "uniform" else (self.centre, self.deviation or 0.0),
+                0,
+                1,
+            )
+        width = high - low if self.shape == "beta" else 1.0
+        mean, variance = (self.centre - low) / width, ((self.deviation or 0.0) / width) ** 2
+        if self.shape == "beta":
+            total = mean * (1 - mean) / variance - 1
+            pair = mean * total, (1 - mean) * total
+        elif self.shape == "gamma":
+            pair = mean**2 / variance, mean / variance
+        elif self.shape == "inv_gamma2":
+            pair = 2 + mean**2 / variance, mean * (1 + mean**2 / variance)
+        elif self.shape == "weibull":
+            spread = math.log1p(variance / mean**2)
+            power = _root(lambda x: math.lgamma(1 + 2 * x) - 2 * math.lgamma(1 + x) - spread, 1e-9, 1e3)
+            pair = mean / math.gamma(1 + power), 1 / power
+        else:
+            pair = _of_the_square(mean, variance)
+        return self.shape, pair, low, width
+
+    def quantile(self, probability: float) -> float:
+        """The value under which the prior has this probability."""
+        from scipy import stats
+
+        shape, (a, b), low, width = self._standard()
+        found = {
+            "uniform": lambda: stats.uniform(a, b - a),
+            "normal": lambda: stats.norm(a, b),
+            "beta": lambda: stats.beta(a, b),
+            "gamma": lambda: stats.gamma(a, scale=1 / b),
+            "weibull": lambda: stats.weibull_min(b, scale=a),
+        }.get(shape, lambda: stats.invgamma(a, scale=b))().ppf(probability)
+        return float(low + width * (math.sqrt(found) if shape == "inv_gamma" else found))
+
     def distribution(self) -> "Distribution":
         """The NumPyro distribution."""
         from numpyro import distributions as dist
         from numpyro.distributions.transforms import AffineTransform, PowerTransform
 
-        low, high = self.support
-        if self.shape == "uniform":
-            return dist.Uniform(low, high)
-        if self.shape == "normal":
-            return dist.Normal(self.mean, self.deviation)
-        width = high - low if self.shape == "beta" else 1.0
-        mean, variance = (self.centre - low) / width, ((self.deviation or 0.0) / width) ** 2
-        base: Distribution
-        if self.shape == "beta":
-            total = mean * (1 - mean) / variance - 1
-            base = dist.Beta(mean * total, (1 - mean) * total)
-        elif self.shape == "gamma":
-            base = dist.Gamma(mean**2 / variance, mean / variance)
-        elif self.shape == "inv_gamma2":
-            base = dist.InverseGamma(2 + mean**2 / variance, mean * (1 + mean**2 / variance))
-        elif self.shape == "weibull":
-            spread = math.log1p(variance / mean**2)
-            power = _root(lambda x: math.lgamma(1 + 2 * x) - 2 * math.lgamma(1 + x) - spread, 1e-9, 1e3)
-            base = dist.Weibull(mean / math.gamma(1 + power), 1 / power)
-        else:
-            base = dist.TransformedDistribution(
-                dist.InverseGamma(*_of_the_square(mean, variance)), PowerTransform(0.5)
-            )
+        shape, pair, low, width = self._standard()
+        base: Distribution = getattr(dist, "InverseGamma" if "inv" in shape else shape.capitalize())(*pair)
+        if shape == "inv_gamma":
+            base = dist.TransformedDistribution(base, PowerTransform(0.5))
         if (low, width) == (0, 1):
             return base
         return dist.TransformedDistribution(base, AffineTransform(low, width, domain=base.support))

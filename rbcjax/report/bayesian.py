@@ -74,7 +74,7 @@ def _traces(posterior: Posterior) -> list[Chart]:
 def _add_bands(report: Report, posterior: Posterior) -> None:
     objective, model = posterior.objective, posterior.objective.model
     vectors = posterior._vectors(BAND_DRAWS)
-    if objective.is_likelihood:
+    if objective.has_spectrum:
         spectra = [figures.own_spectra(model.stationary(v, objective.observables)) for v in vectors]
         curves = [
             [

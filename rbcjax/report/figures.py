@@ -62,8 +62,10 @@ def matched_moments(frame: pd.DataFrame) -> Chart:
     """A panel for each kind of moment, since their sizes differ; responses by variable and shock."""
     by_title: dict[str, dict[int | str, str]] = {}
     for name in frame.index:
-        moment = Statistic.parse(name)
-        if moment.kind == "response":
+        if name.startswith("E["):
+            kind = "means" if "*" not in name else "products with lags" if "(-" in name else "products"
+            by_title.setdefault(kind, {})[name[2:-1].replace("*", "\n")] = name
+        elif (moment := Statistic.parse(name)).kind == "response":
             by_title.setdefault(f"{moment.first} after {moment.second}", {})[moment.lead] = name
         else:
             by_title.setdefault(moment.kind, {})[

@@ -96,9 +96,9 @@ def fit_report(
         paths = np.asarray(system.impulse_responses(figures.HORIZON))
         report.tables.append(impulse_response_table(system, paths))
         report.charts += figures.impulse_response_charts(system, paths, shown, "one standard deviation")
-    if objective.is_likelihood:
+    if objective.has_spectrum:
         report.charts[:0] = [figures.fitted_spectra(fit, *against), *cross_spectrum_charts(fit, *against)]
-    else:
+    if not objective.is_likelihood:
         report.values |= plain({"j_test": j_test and _j_values(j_test), "bandwidth": fit.bandwidth})
     for table in report.tables:
         if table.name == "moments":

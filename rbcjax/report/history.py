@@ -1,8 +1,11 @@
 """What the exact likelihood adds to a report: smoothed series, their sources, and forecasts."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
+from rbcjax.data.dates.calendar import periods_per_year
 from rbcjax.objectives.protocols import Smoothing
 from rbcjax.parameters.space import Params
 from rbcjax.report.charts import Chart
@@ -10,6 +13,8 @@ from rbcjax.report.figures import MOST_PANELS
 from rbcjax.report.panels import Panel, Series
 from rbcjax.report.report import Report
 from rbcjax.report.tables import Table, plain
+from rbcjax.runtime.errors import listing
+from rbcjax.workflows.commands.results import FROM_DATA, Forecast, History
 
 _RECENT = 40
 
@@ -20,39 +25,83 @@ def _times(index: pd.Index, per_year: int) -> np.ndarray:
     return np.asarray(index if pd.api.types.is_numeric_dtype(index) else range(len(index)), float)
 
 
-def add_history(report: Report, kalman: Smoothing, params: Params, horizon: int | None) -> None:
-    result, names = kalman.smooth(params), kalman.observables[:MOST_PANELS]
-    parts = {name: result.decomposition(name) for name in kalman.observables}
-    flat = pd.concat([frame.add_prefix(f"{name} from ") for name, frame in parts.items()], axis=1)
+def history_report(history: History) -> Report:
+    smoothed, index = history.smoothed, history.data.index
+    times, names = _times(index, periods_per_year(index)), history.variables[:MOST_PANELS]
+    report = Report("", summary=[f"Smoothed on {listing(history.data.columns)} ({len(index)} observations)"])
     report.tables += [
-        Table("smoothed_variables", "Smoothed variables", result.variables, is_shown=False),
-        Table("smoothed_shocks", "Smoothed shocks", result.shocks, is_shown=False),
-        Table("shock_decomposition", "Historical shock decomposition", flat, is_shown=False),
+        Table("smoothed_variables", "Smoothed variables", smoothed.variables, is_shown=False),
+        Table("smoothed_shocks", "Smoothed shocks", smoothed.shocks, is_shown=False),
     ]
-    times = _times(kalman.data.index, kalman.per_year)
-    for name in names:
-        series = [
-            Series(str(source), times, part.to_numpy(), "stack") for source, part in parts[name].items()
-        ]
+    values = {
+        "index": index,
+        "smoothed_variables": smoothed.variables.to_dict("list"),
+        "smoothed_shocks": smoothed.shocks.to_dict("list"),
+    }
+    if history.is_decomposed:
+        parts = {name: smoothed.decomposition(name) for name in history.variables}
+        flat = pd.concat([frame.add_prefix(f"{name} from ") for name, frame in parts.items()], axis=1)
+        report.tables.append(
+            Table("shock_decomposition", "Historical shock decomposition", flat, is_shown=False)
+        )
+        values["shock_decomposition"] = {name: frame.to_dict("list") for name, frame in parts.items()}
         caption = "Each source's part in the deviation from the steady state, given all the data."
-        report.charts.append(
-            Chart(f"history_{name}", f"What moved {name}", [Panel(series, zero_line=True)], caption)
-        )
-    if not horizon:
-        return
-    forecast = kalman.forecast(params, horizon)
-    ahead, panels = times[-1] + (times[-1] - times[-2]) * np.arange(1, horizon + 1), []
-    for name in names:
-        mean, lower, upper = forecast[name][["mean", "lower", "upper"]].to_numpy().T
-        past = Series("data", times[-_RECENT:], kalman.data[name].to_numpy()[-_RECENT:], "data")
-        panels.append(
-            Panel([past, Series("forecast, 90% band", ahead, mean, "line", lower, upper)], title=name)
-        )
-    caption = "The 90% bands allow for future shocks and the uncertain state, but not for the parameters."
-    frame = forecast[list(kalman.observables)]
-    report.charts.append(Chart("forecast", "Forecasts", panels, caption))
-    report.tables.append(
-        Table("forecast", "Forecasts", frame.set_axis(map(" ".join, frame.columns), axis=1), caption)
+        for name in names:
+            series = [
+                Series(str(source), times, part.to_numpy(), "stack") for source, part in parts[name].items()
+            ]
+            report.charts.append(
+                Chart(f"history_{name}", f"What moved {name}", [Panel(series, zero_line=True)], caption)
+            )
+    else:
+        for kind, frame in (
+            ("variables", smoothed.variables[list(names)]),
+            ("shocks", smoothed.shocks.iloc[:, :MOST_PANELS]),
+        ):
+            panels = [
+                Panel([Series("", times, own.to_numpy())], title=str(name)) for name, own in frame.items()
+            ]
+            report.charts.append(
+                Chart(f"smoothed_{kind}", f"Smoothed {kind}", panels, "Expectations given all the data.")
+            )
+    report.values = plain(values)
+    return report
+
+
+def forecast_report(
+    forecast: Forecast, data: pd.DataFrame | None = None, shown: Sequence[str] = ()
+) -> Report:
+    frame, level = forecast.frame, f"{100 * forecast.level:g}%"
+    names = list(frame.columns.unique(0))
+    ahead, panels = _times(frame.index, periods_per_year(frame.index)), []
+    for name in (shown or names)[:MOST_PANELS]:
+        mean, lower, upper = frame[name][["mean", "lower", "upper"]].to_numpy().T
+        series = [Series(f"forecast, {level} band", ahead, mean, "line", lower, upper)]
+        if data is not None:
+            times = _times(data.index, periods_per_year(data.index))
+            series.insert(0, Series("data", times[-_RECENT:], data[name].to_numpy()[-_RECENT:], "data"))
+        panels.append(Panel(series, title=name))
+    start = " and the uncertain state" * (forecast.origin == FROM_DATA)
+    caption = f"From {forecast.origin}. The {level} bands allow for future shocks{start}"
+    caption += ", but not for the parameters."
+    table = frame[list(shown or names)]
+    by_variable = {name: frame[name].to_dict("list") for name in names}
+    return Report(
+        "",
+        plain({"forecast": {"index": frame.index, "variables": by_variable}}),
+        tables=[
+            Table("forecast", "Forecasts", table.set_axis(map(" ".join, table.columns), axis=1), caption)
+        ],
+        charts=[Chart("forecast", "Forecasts", panels, caption)],
     )
-    by_variable = {name: forecast[name].to_dict("list") for name in kalman.model.variables}
-    report.values["forecast"] = plain({"index": forecast.index, "variables": by_variable})
+
+
+def add_history(report: Report, kalman: Smoothing, params: Params, horizon: int | None) -> None:
+    parts = [history_report(History(kalman.smooth(params), kalman.data, kalman.observables, True))]
+    if horizon:
+        forecast = Forecast(kalman.forecast(params, horizon), 0.9, FROM_DATA)
+        parts.append(forecast_report(forecast, kalman.data, kalman.observables))
+        report.values |= parts[-1].values
+    for part in parts:
+        report.tables += part.tables
+        report.charts += part.charts

@@ -9,8 +9,10 @@ from rbcjax.diagnostics.confidence_sets import ConfidenceSets
 from rbcjax.diagnostics.fit import Fit
 from rbcjax.diagnostics.likelihood_ratio import LRTest
 from rbcjax.optimise.estimate import Estimate
+from rbcjax.parameters.space import as_names
 from rbcjax.report.bayesian import posterior_report, posterior_summary
 from rbcjax.report.charts import Chart
+from rbcjax.report.commands import run_report
 from rbcjax.report.estimates import estimates_table, fit_summary, profile_chart, sets_table
 from rbcjax.report.fits import evaluation_report, fit_report, lr_report
 from rbcjax.report.grids import grid_report, grid_summary
@@ -22,6 +24,7 @@ from rbcjax.report.tables import plain
 from rbcjax.runtime.errors import RbcjaxError
 from rbcjax.solvers.perturbation.solution import Solution
 from rbcjax.solvers.policy_iteration.solution import GlobalSolution
+from rbcjax.workflows.commands.results import RunResult
 from rbcjax.workflows.grid import Grid
 from rbcjax.workflows.results import (
     EstimateResult,
@@ -48,7 +51,11 @@ def _job_report(result: JobResult) -> Report:
 def _body(result: JobResult) -> Report:
     match result:
         case SolveResult(options=options):
-            return solution_report(result.solution, options.horizon, options.unit_shocks)
+            return solution_report(
+                result.solution, options.horizon, options.unit_shocks, as_names(options.variables or ())
+            )
+        case RunResult():
+            return run_report(result, _job_report)
         case MomentsResult():
             return moments_report(result)
         case LikelihoodResult():

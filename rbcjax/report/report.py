@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import html
 import json
 import os
 import re
@@ -18,7 +19,7 @@ from rbcjax.runtime.journal import discard_progress
 from rbcjax.runtime.notes import Note, as_note
 from rbcjax.runtime.presentation import presenter
 from rbcjax.runtime.storage import RESULT_FILE, write_all
-from rbcjax.runtime.text import wrapped
+from rbcjax.runtime.text import printable, wrapped
 from rbcjax.runtime.version import __version__
 
 FORMAT_VERSION = 1
@@ -33,8 +34,9 @@ def _files_of_result(folder: Path, keeps_grid: bool) -> set[str]:
     try:
         record = json.loads((folder / RESULT_FILE).read_bytes())
         shown = record["report"]
-        names = {f"{_stem(table['name'])}.csv" for table in shown["tables"]}
-        names |= {f"{_stem(table['name'])}.tex" for table in shown["tables"] if table["is_shown"]}
+        tables = [table for part in (shown, *shown.get("sections", ())) for table in part["tables"]]
+        names = {f"{_stem(table['name'])}.csv" for table in tables}
+        names |= {f"{_stem(table['name'])}.tex" for table in tables if table["is_shown"]}
         if "n_points" in record and not keeps_grid:
             names |= {
                 "checkpoint.npz",
@@ -60,6 +62,7 @@ class Report:
         options: Those of the job.
         attachments: Further files of the folder, by name.
         package_version: The release that made it.
+        sections: Further reports, which follow it on the same page.
 
     Examples:
         >>> _ = rbc.Report.of(rbc.solve(rbc.load_model("hansen"))).save("results")
@@ -77,6 +80,7 @@ class Report:
     options: dict[str, Any] = field(default_factory=dict)
     attachments: dict[str, bytes] = field(default_factory=dict)
     package_version: str = __version__
+    sections: list[Report] = field(default_factory=list)
 
     @classmethod
     def of(cls, result: object, **details: object) -> Report:
@@ -92,12 +96,37 @@ class Report:
             wrapped("\n".join(self.findings)),
             *(str(table) for table in self.tables if table.is_shown),
             wrapped("\n".join(f"Note: {note}" for note in self.notes)),
+            *(f"== {printable(section.title)} ==\n\n{section}" for section in self.sections),
         ]
         return "\n\n".join(filter(None, parts))
 
     def _repr_html_(self) -> str:
         shown = {name: getattr(self, name) for name in ("summary", "findings", "charts", "notes")}
-        return render("notebook", tables=[table for table in self.tables if table.is_shown], **shown)
+        own = render("notebook", tables=[table for table in self.tables if table.is_shown], **shown)
+        return own + "".join(
+            f"<h2>{html.escape(part.title)}</h2>{part._repr_html_()}" for part in self.sections
+        )
+
+    def _shown(self) -> dict[str, Any]:
+        shown: dict[str, Any] = {
+            "title": self.title,
+            "summary": self.summary,
+            "findings": self.findings,
+            "tables": [table.to_record() for table in self.tables],
+            "charts": [chart.to_record() for chart in self.charts],
+        }
+        if self.sections:
+            shown["sections"] = [part._shown() | {"notes": plain(part.notes)} for part in self.sections]
+        return shown
+
+    @classmethod
+    def _from_shown(cls, shown: dict[str, Any]) -> Report:
+        parts: dict[str, Any] = {
+            "tables": [Table.from_record(table) for table in shown["tables"]],
+            "charts": [Chart.from_record(chart) for chart in shown["charts"]],
+            "sections": [cls._from_shown(part) for part in shown.get("sections", ())],
+        }
+        return cls(**shown | parts)
 
     def record(self) -> dict[str, Any]:
         """What `--json` prints."""
@@ -116,17 +145,11 @@ class Report:
         Returns:
             The path of the page.
         """
-        shown = {
-            "title": self.title,
-            "summary": self.summary,
-            "findings": self.findings,
-            "tables": [table.to_record() for table in self.tables],
-            "charts": [chart.to_record() for chart in self.charts],
-        }
+        shown = self._shown()
         if self.attachments:
             shown["attachments"] = list(self.attachments)
         files = {}
-        for table in self.tables:
+        for table in (table for part in (self, *self.sections) for table in part.tables):
             stem = _stem(table.name)
             files[f"{stem}.csv"] = table.to_csv()
             if table.is_shown:
@@ -153,14 +176,12 @@ class Report:
             is_newer = record.pop("format_version") > FORMAT_VERSION
             if not is_newer:
                 shown = record.pop("report")
-                shown["tables"] = [Table.from_record(table) for table in shown["tables"]]
-                shown["charts"] = [Chart.from_record(chart) for chart in shown["charts"]]
                 beside = (path.with_name(name) for name in shown.get("attachments", ()))
                 shown["attachments"] = {file.name: file.read_bytes() for file in beside if file.is_file()}
                 about = {key: record.pop(key) for key in ("notes", "options", "package_version")}
                 if "note_details" in record:
                     about["notes"] = [Note(**note) for note in record.pop("note_details")]
-                return cls(values=record, **about, **shown)
+                return cls._from_shown({"values": record} | about | shown)
         except OSError as error:
             raise RbcjaxError(
                 f"Cannot read {path}: {error.strerror}.", "Give the folder of a saved result."

@@ -1,5 +1,7 @@
 """How a solved model is shown."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
@@ -12,13 +14,14 @@ from rbcjax.solvers.perturbation.solution import Solution
 from rbcjax.solvers.policy_iteration.solution import GlobalSolution
 
 
-def solution_summary(solution: Solution) -> Report:
+def solution_summary(solution: Solution, variables: Sequence[str] = ()) -> Report:
     steady, equations = solution.steady_levels.to_frame(), solution.model.equations
     if logs := equations.logs:
         steady["log"] = solution.steady_state[[name for name in steady.index if name in logs]]
     trends = "Quantities with a trend are shown divided by it." * bool(equations.trends)
     note = "Deviations from the steady state" + (", in logs for variables in logs." if logs else ".")
-    policy = solution.policy_function.rename_axis("variable")
+    shown = list(variables or solution.model.variables)
+    policy, steady = solution.policy_function.loc[shown].rename_axis("variable"), steady.loc[shown]
     tables = [
         Table("steady_state", "Steady state", steady.rename_axis("variable"), trends),
         Table("rules", "Policy function (decision rules)", policy, note),
@@ -34,7 +37,9 @@ def global_summary(solution: GlobalSolution) -> Report:
     return Report(title, tables=[Table("grid", title, frame.rename_axis("state"), note)])
 
 
-def solution_report(solution: Solution, horizon: int = 40, unit_shocks: bool = False) -> Report:
+def solution_report(
+    solution: Solution, horizon: int = 40, unit_shocks: bool = False, variables: Sequence[str] = ()
+) -> Report:
     model, system = solution.model, solution.state_space
     paths = np.asarray(system.impulse_responses(horizon, unit_shocks))
     size = "one unit" if unit_shocks else "one standard deviation"
@@ -43,7 +48,9 @@ def solution_report(solution: Solution, horizon: int = 40, unit_shocks: bool = F
         Table(
             f"responses_{shock}",
             f"Impulse responses to {shock} ({size}), by period",
-            pd.DataFrame(paths[periods, :, k].T, pd.Index(model.variables, name="variable"), periods),
+            pd.DataFrame(paths[periods, :, k].T, pd.Index(model.variables, name="variable"), periods).loc[
+                list(variables or model.variables)
+            ],
         )
         for k, shock in enumerate(model.shocks)
     ]
@@ -65,8 +72,15 @@ def solution_report(solution: Solution, horizon: int = 40, unit_shocks: bool = F
         values=plain(values),
         summary=[f"{model.name} meets the Blanchard-Kahn conditions: it has a unique stable solution."],
         notes=list(model.notes),
-        tables=[*solution_summary(solution).tables, *responses, impulse_response_table(system, paths)],
+        tables=[
+            *solution_summary(solution, variables).tables,
+            *responses,
+            impulse_response_table(system, paths),
+        ],
         charts=figures.impulse_response_charts(
-            system, paths, figures.leading_variables(model, model.observables), size
+            system,
+            paths,
+            list(variables[: figures.MOST_PANELS]) or figures.leading_variables(model, model.observables),
+            size,
         ),
     )

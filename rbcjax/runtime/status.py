@@ -52,7 +52,10 @@ _ADVICE = {
         "Rescale variables and equations of very different sizes, or linearise in logs, "
         "and check that every equation can be differentiated at the steady state."
     ),
-    Status.NONSTATIONARY: "Use a stationary transformation, such as a growth rate.",
+    Status.NONSTATIONARY: (
+        "Use a stationary transformation, such as a growth rate. "
+        "The exact likelihood also takes levels, with --initial-state diffuse."
+    ),
     Status.SINGULAR: (
         "Give the shocks positive standard deviations, add measurement error, "
         "observe fewer series, or leave out the frequencies at fault."

@@ -26,6 +26,7 @@ from rbcjax.linalg.native.kernel import NativeKernel, as_matrix
 from rbcjax.linalg.native.one_pass import in_one_pass
 from rbcjax.linalg.native.primitives import Matrices, Shape
 from rbcjax.runtime.arrays import Tree
+from rbcjax.statespace.kalman import Belief
 from rbcjax.statespace.system import StateSpace
 
 # The reference starts as the stationary covariance with roots shrunk by this, which spans the same
@@ -99,7 +100,18 @@ def _reference(system: StateSpace) -> Array:
     )
 
 
-def _densities(system: StateSpace, data: Array, lengths: tuple[int, ...]) -> list[Density]:
+def steady_filter_covariance(system: StateSpace) -> Float[Array, "states states"]:
+    """The state's covariance given a million periods of data: the solution of the Riccati equation."""
+    reference = _reference(system)
+    following, gain, (whitener, _, _) = _filter_step(system, reference)
+    seen = whitener @ system.loading
+    one = _Block(system.transition - gain @ seen, following - reference, seen.T @ seen)
+    return reference + lax.fori_loop(0, 20, lambda _, block: _joined(block, block)[0], one).c
+
+
+def _densities(
+    system: StateSpace, data: Array, lengths: tuple[int, ...], first: Belief | None
+) -> list[Density]:
     t, z, r = system.transition, system.loading, system.impact @ system.shock_factor
     noise, reference = r @ r.T, _reference(system)
     following, gain, (whitener, log_det, is_regular) = _filter_step(system, reference)
@@ -121,7 +133,7 @@ def _densities(system: StateSpace, data: Array, lengths: tuple[int, ...]) -> lis
     by_level = list(
         zip(*map(jnp.unstack, (blocks.a[:-1], blocks.j[:-1], joins.backward, joins.spread)), strict=True)
     )
-    start = solve_lyapunov(t, noise) - reference
+    first_mean, first_covariance = first or (jnp.zeros(len(t)), solve_lyapunov(t, noise))
 
     def density(length: int) -> Density:
         means, linear = whitened[:length] @ gain.T, whitened[:length] @ seen
@@ -147,7 +159,7 @@ def _densities(system: StateSpace, data: Array, lengths: tuple[int, ...]) -> lis
 
         levels, *parts = zip(*odd, strict=True)
         items = jax.tree.map(lambda x: x[np.array(levels)], blocks), *map(jnp.stack, parts)
-        log_dets, changes = lax.scan(absorb, (jnp.zeros(len(t)), start), items)[1]
+        log_dets, changes = lax.scan(absorb, (first_mean, first_covariance - reference), items)[1]
         pairs = length >> np.arange(1, depth + 1)
         log_dets = log_dets.sum() + jnp.sum(jnp.where(pairs > 0, pairs * joins.log_det, 0))
         regular = is_regular & jnp.all(joins.is_regular | (pairs == 0))
@@ -160,15 +172,20 @@ def _densities(system: StateSpace, data: Array, lengths: tuple[int, ...]) -> lis
 
 @dataclass(frozen=True)
 class _Exact(NativeKernel):
-    """From `StateSpace.matrices` and the data less their mean."""
+    """From `StateSpace.matrices` the data less their mean, and the first state's mean and covariance."""
 
     presample: int
+    # Otherwise those two are placeholders, and the start is stationary.
+    has_start: bool
     name, smooth_outputs = "exact", 2
 
     def twin(self, *inputs: Array) -> Matrices:
-        t, r, z, d, factor, errors, centred = inputs
+        t, r, z, d, factor, errors, centred, mean, covariance = inputs
+        start = Belief(mean[0], covariance) if self.has_start else None
         system = StateSpace(t, r, z, d, jnp.zeros(len(z)), factor, errors[0], (), ())
-        whole, *early = _densities(system, centred, tuple(filter(None, (len(centred), self.presample))))
+        whole, *early = _densities(
+            system, centred, tuple(filter(None, (len(centred), self.presample))), start
+        )
         quadratic = whole.quadratic - sum(part.quadratic for part in early)
         value = whole.constant - sum(part.constant for part in early) - quadratic / 2
         return [*map(as_matrix, (value, quadratic, whole.is_regular, whole.is_accurate))]
@@ -177,18 +194,20 @@ class _Exact(NativeKernel):
         return [(1, 1)] * 4
 
     def settings(self) -> Sequence[int]:
-        return (self.presample,)
+        return self.presample, int(self.has_start)
 
 
 def exact_likelihood(
-    system: StateSpace, data: Float[Array, "periods series"], presample: int = 0
+    system: StateSpace, data: Float[Array, "periods series"], presample: int = 0, start: Belief | None = None
 ) -> tuple[Float[Array, ""], Float[Array, ""], Bool[Array, ""], Bool[Array, ""]]:
-    """The log density of the rows after the presample, given the presample, from a stationary start.
+    """The log density of the rows after the presample, given the presample. The default start is stationary.
 
     With it come its quadratic form, whether the model is regular, and whether enough digits are left.
     """
     assert 0 <= presample < len(data)
-    kernel, inputs = _Exact(presample), (*system.matrices, data - system.mean[None])
+    mean, covariance = start or (jnp.zeros(1), jnp.zeros((1, 1)))
+    kernel = _Exact(presample, start is not None)
+    inputs = (*system.matrices, data - system.mean[None], mean[None], covariance)
     found = in_one_pass(kernel, inputs) if len(system.transition) else kernel.twin(*inputs)
     value, quadratic, is_regular, is_accurate = (number[0, 0] for number in found)
     return value, quadratic, is_regular != 0, is_accurate != 0

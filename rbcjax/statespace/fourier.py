@@ -26,7 +26,7 @@ from rbcjax.linalg.lyapunov import solve_lyapunov
 from rbcjax.linalg.periodic import fourier_transfer
 from rbcjax.statespace.bands import fourier_frequencies, fourier_multiplicity
 from rbcjax.statespace.doubling import Density
-from rbcjax.statespace.kalman import kalman_filter
+from rbcjax.statespace.kalman import Belief, kalman_filter
 from rbcjax.statespace.system import StateSpace
 
 _LOG_2PI = np.log(2 * np.pi)
@@ -59,7 +59,7 @@ def _regression(system: StateSpace, series: Array, presample: int = 0) -> _Regre
     gap = identity - jnp.linalg.matrix_power(t, length)
     mean, corner = jnp.zeros(len(t)), jnp.zeros_like(t)
     if presample:
-        filtered = kalman_filter(system, series[: presample + 1], stationary)
+        filtered = kalman_filter(system, series[: presample + 1], Belief(mean, stationary))
         mean, corner = gap @ filtered.state[-1], gap @ (filtered.covariance[-1] - stationary) @ gap.T
     centred = (series[presample:] - system.mean[None]).T[:, None]
     return _Regression(

@@ -12,6 +12,13 @@ from rbcjax.linalg.factors import whitening
 from rbcjax.statespace.system import StateSpace
 
 
+class Belief(NamedTuple):
+    """The normal distribution of the state s_{t-1}, before period t is seen."""
+
+    mean: Float[Array, " states"]
+    covariance: Float[Array, "states states"]
+
+
 class Filtered(NamedTuple):
     """By period. The state is s_{t-1} given the data before t; innovations are whitened."""
 
@@ -26,13 +33,11 @@ class Filtered(NamedTuple):
     is_regular: Bool[Array, " periods"]
 
 
-def kalman_filter(
-    system: StateSpace, data: Float[Array, "periods series"], start_covariance: Float[Array, "states states"]
-) -> Filtered:
+def kalman_filter(system: StateSpace, data: Float[Array, "periods series"], start: Belief) -> Filtered:
     """`data` has axes (period, variable), with NaN where a value is missing."""
     t, r = system.transition, system.impact @ system.shock_factor
     direct = system.direct @ system.shock_factor
-    variances = (system.loading @ start_covariance * system.loading).sum(1) + (direct**2).sum(1)
+    variances = (system.loading @ start.covariance * system.loading).sum(1) + (direct**2).sum(1)
 
     def step(belief: tuple[Array, Array], values: Array) -> tuple[tuple[Array, Array], Filtered]:
         state, covariance = belief
@@ -47,15 +52,18 @@ def kalman_filter(
         seen = Filtered(state, covariance, innovation, whitener * is_seen[None], gain, constant, is_regular)
         return (t @ state + gain @ innovation, (following + following.T) / 2), seen
 
-    return lax.scan(step, (jnp.zeros(len(t)), start_covariance), data)[1]
+    return lax.scan(step, (start.mean, start.covariance), data)[1]
 
 
 @jax.jit
 def kalman_smoother(
-    system: StateSpace, data: Float[Array, "periods series"], start_covariance: Float[Array, "states states"]
+    system: StateSpace, data: Float[Array, "periods series"], start: Belief
 ) -> tuple[Float[Array, " states"], Float[Array, "periods shocks"], Filtered]:
-    """The expected first state and standardised shocks ε_t given all the data, and the filter's pass."""
-    filtered = kalman_filter(system, data, start_covariance)
+    """The score of the first state's mean, the standardised shocks given all the data, and the filter's pass.
+
+    The expected first state is its mean plus its covariance times that score.
+    """
+    filtered = kalman_filter(system, data, start)
 
     def step(weight: Array, period: Filtered) -> tuple[Array, Array]:
         surprise = period.whitener.T @ (period.innovation - period.gain.T @ weight)
@@ -63,4 +71,4 @@ def kalman_smoother(
         return system.loading.T @ surprise + system.transition.T @ weight, shocks
 
     weight, shocks = lax.scan(step, jnp.zeros(len(system.transition)), filtered, reverse=True)
-    return start_covariance @ weight, shocks, filtered
+    return weight, shocks, filtered

@@ -15,17 +15,28 @@ def sample_key(seed: int, stream: int, number: int | Array) -> Array:
     return jax.random.fold_in(jax.random.fold_in(jax.random.key(seed), stream), number)
 
 
-@partial(outermost_jit, static_argnums=0)
-def _simulated(length: int, systems: StateSpace, seed: int, stream: int, numbers: Array) -> Array:
-    return jax.vmap(lambda system, j: system.simulate(sample_key(seed, stream, j), length))(systems, numbers)
+@partial(outermost_jit, static_argnums=(0, 1))
+def _simulated(
+    length: int, has_roots: bool, systems: StateSpace, seed: int, stream: int, numbers: Array
+) -> Array:
+    def one(system: StateSpace, number: Array) -> Array:
+        start = system.stationary_part()[0].state_covariance() if has_roots else None
+        return system.simulate(sample_key(seed, stream, number), length, start)
+
+    return jax.vmap(one)(systems, numbers)
 
 
 def numbered_samples(
-    systems: Sequence[StateSpace], length: int, seed: int, stream: int, numbers: np.ndarray
+    systems: Sequence[StateSpace],
+    length: int,
+    seed: int,
+    stream: int,
+    numbers: np.ndarray,
+    has_roots: bool = False,
 ) -> np.ndarray:
-    """One sample from each stationary system, with axes (sample, period, variable).
+    """One sample from each system, with axes (sample, period, variable). Any unit roots start at zero.
 
     A sample's shocks depend on the seed, the stream and its number alone, not on its neighbours.
     """
     stacked = jax.tree.map(lambda *parts: np.stack(parts), *systems)
-    return np.asarray(_simulated(length, stacked, seed, int(stream), numbers))
+    return np.asarray(_simulated(length, has_roots, stacked, seed, int(stream), numbers))

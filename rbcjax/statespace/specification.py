@@ -44,6 +44,10 @@ class Specification(ABC):
     is_reduced_form = False
     # Whether `starting_points` are so near the maximum that no global search is needed.
     has_closed_form_start = False
+    # The variables whose data have a linear trend that the system leaves out.
+    with_observation_trend: tuple[str, ...] = ()
+    # Whether the prior also draws the model's variances towards the data's.
+    has_endogenous_prior = False
 
     @abstractmethod
     def system(self, vector: Array) -> tuple[StateSpace, Array]:
@@ -77,6 +81,16 @@ class Specification(ABC):
         """`StateSpace.fourier_spectrum` of the observed system, and the status."""
         system, status = self.observed(vector, variables)
         return system.fourier_spectrum(length), status
+
+    def trend_slopes(self, vector: Array, variables: tuple[str, ...]) -> Array:
+        """What each variable's data grow by in a period."""
+        return jnp.zeros(len(variables))
+
+    @property
+    def state_names(self) -> tuple[str, ...]:
+        """What each state of `system` is."""
+        states = jax.eval_shape(self.system, self.parameters.defaults)[0].transition.shape[0]
+        return tuple(f"state {j + 1}" for j in range(states))
 
     @property
     def with_error(self) -> tuple[str, ...]:

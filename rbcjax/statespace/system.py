@@ -49,6 +49,7 @@ class StateSpace:
         measurement_std: The standard deviations of u.
         variables: The names of y.
         shocks: The names of e.
+        n_error_shocks: So many of the last shocks are measurement errors that are correlated.
 
     Examples:
         >>> system = rbc.solve(rbc.load_model("hansen")).state_space.select(["output"])
@@ -65,6 +66,7 @@ class StateSpace:
     measurement_std: Float[Array, " variables"]
     variables: tuple[str, ...] = field(metadata={"static": True})
     shocks: tuple[str, ...] = field(metadata={"static": True})
+    n_error_shocks: int = field(default=0, metadata={"static": True})
 
     def select(self, variables: Iterable[str]) -> StateSpace:
         """The same system with only these variables in y."""

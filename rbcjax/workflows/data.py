@@ -12,6 +12,7 @@ from rbcjax.solvers.perturbation.model import Model
 from rbcjax.statespace.specification import Specification
 from rbcjax.workflows.data_summary import reading_of
 from rbcjax.workflows.options import LikelihoodOptions, ModelOptions, MomentsOptions
+from rbcjax.workflows.stated_data import StatedData
 
 
 def _matching_columns(model: Specification, table: Columns) -> dict[str, str]:
@@ -45,6 +46,8 @@ def built_in_of(options: ModelOptions) -> BuiltIn | None:
 def read_data(
     model: Specification, options: LikelihoodOptions | MomentsOptions, for_moments: bool = False
 ) -> pd.DataFrame:
+    if isinstance(options.data, StatedData):
+        return options.data.frame
     observe = options.observe
     if options.data is None and not observe:
         built_in = BUILT_INS["rbc"] if model.is_reduced_form else built_in_of(options)

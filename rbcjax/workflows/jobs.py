@@ -1,8 +1,7 @@
 """Carries out a whole job, as the command line does."""
 
-import warnings
 from collections.abc import Callable, Sequence
-from typing import cast, overload
+from typing import cast
 
 import jax
 import pandas as pd
@@ -14,18 +13,21 @@ from rbcjax.diagnostics.confidence_sets import confidence_sets, require_calibrat
 from rbcjax.diagnostics.likelihood_ratio import lr_test
 from rbcjax.diagnostics.nesting import shared_values
 from rbcjax.diagnostics.wald import j_test
+from rbcjax.dynare.estimation import stated_estimation
+from rbcjax.objectives.endogenous_prior import EndogenousPrior
 from rbcjax.objectives.observations import matched, require_enough_shocks
+from rbcjax.objectives.protocols import PartsByFrequency
 from rbcjax.parameters.joint_prior import JointPrior
+from rbcjax.parameters.space import as_names
 from rbcjax.reduced_form.arma import ARMA
 from rbcjax.runtime import limits
-from rbcjax.runtime.errors import RbcjaxError, RbcjaxWarning
+from rbcjax.runtime.errors import RbcjaxError, require_known
 from rbcjax.runtime.notes import Note
 from rbcjax.solvers.perturbation.model import Model
 from rbcjax.solvers.perturbation.solution import solve
 from rbcjax.statespace.specification import Specification
 from rbcjax.workflows.estimation import estimate
 from rbcjax.workflows.grid import grid
-from rbcjax.workflows.models import find_models
 from rbcjax.workflows.moments import moments_job
 from rbcjax.workflows.objective import adjusted, build_objective
 from rbcjax.workflows.options import (
@@ -42,16 +44,17 @@ from rbcjax.workflows.results import (
     GridResult,
     JobResult,
     LikelihoodResult,
-    MomentsResult,
     SampleResult,
     SolveResult,
 )
+from rbcjax.workflows.stated import as_stated
 
 
 def _solve(options: SolveOptions, model: Specification) -> SolveResult:
     limits.REPORTED.check_product(
         periods=options.horizon, variables=len(model.variables), shocks=len(model.shocks)
     )
+    require_known(as_names(options.variables or ()), model.variables, "variable")
     return SolveResult(options, model.cautions(options.params), solve(cast(Model, model), options.params))
 
 
@@ -69,10 +72,12 @@ def _likelihood(options: LikelihoodOptions, model: Specification) -> LikelihoodR
     if options.priors or (
         "prior" not in objective.model.refusals
         and all(own)
-        and any(getattr(prior, "shape", "") != "uniform" for prior in own)
+        and (stated_estimation(model) or any(getattr(prior, "shape", "") != "uniform" for prior in own))
     ):
         prior = JointPrior(objective.model, options.params, free, options.bounds, options.priors)
         log_prior = jax.jit(prior.log_density)(vector).item()
+        if model.has_endogenous_prior:
+            log_prior += jax.jit(EndogenousPrior.of(objective).log_density)(vector).item()
         notes += prior.notes
     return LikelihoodResult(
         options=options,
@@ -93,6 +98,8 @@ def _estimate(
     objective, out, progress = build_objective(model, options), options.out, options.progress
     set_samples = DEFAULT_SAMPLES if options.confidence_bootstrap is None else options.confidence_bootstrap
     require_calibration(0.95, set_samples)
+    if (against is not None or options.by_band) and isinstance(objective, PartsByFrequency):
+        objective.require_parts()
     if against is not None:
         against = adjusted(against, options, shared_values(dict(options.params), against.parameters))
         # Mistakes in the alternative show now, not after the estimation.
@@ -188,44 +195,20 @@ _JOBS: dict[type[ModelOptions], Callable[..., JobResult]] = {
 }
 
 
+def settled(
+    options: ModelOptions, models: Sequence[Specification]
+) -> tuple[ModelOptions, list[Specification]]:
+    """With what a .mod file's estimation command adds. `models` are those that `find_models` builds."""
+    if not isinstance(options, LikelihoodOptions):
+        return options, list(models)
+    options, model = as_stated(options, models[0])
+    return options, [model, *models[1:]]
+
+
 def carry_out(options: ModelOptions, models: Sequence[Specification]) -> JobResult:
-    """`models` are those that `find_models` builds."""
+    """Both are `settled`."""
     return _JOBS[type(options)](options, *models)
 
 
-@overload
-def run(options: SolveOptions) -> SolveResult: ...
-@overload
-def run(options: MomentsOptions) -> MomentsResult: ...
-@overload
-def run(options: EstimateOptions) -> EstimateResult: ...  # type: ignore[overload-overlap]
-@overload
-def run(options: SampleOptions) -> SampleResult: ...  # type: ignore[overload-overlap]
-@overload
-def run(options: GridOptions) -> GridResult: ...  # type: ignore[overload-overlap]
-@overload
-def run(options: LikelihoodOptions) -> LikelihoodResult: ...
-def run(options: ModelOptions) -> JobResult:
-    """Do in one call what a command does: load the model and the data, compute, and save the report.
-
-    Args:
-        options: Their class chooses the job. With `out`, the result is also saved in that folder;
-            if that fails, it is a warning.
-
-    Returns:
-        The job's result, which prints as the command's output.
-
-    Examples:
-        >>> result = rbc.run(rbc.EstimateOptions("rbc", band="business-cycle"))
-        >>> list(result.fit.estimates.index)
-        ['sigma']
-    """
-    if type(options) not in _JOBS:
-        raise RbcjaxError(f"{options!r} is not a job.", "Pass options such as EstimateOptions('rbc').")
-    result = carry_out(options, [build() for build in find_models(options)])
-    if options.out is not None:
-        try:
-            result.save(options.out)
-        except RbcjaxError as error:
-            warnings.warn(f"The result is not saved. {error}", RbcjaxWarning, stacklevel=2)
-    return result
+def is_job(options: object) -> bool:
+    return type(options) in _JOBS

@@ -16,9 +16,11 @@ from rbcjax.economies import BUILT_INS
 from rbcjax.runtime import limits
 from rbcjax.runtime.errors import ModelError, RbcjaxError, suggestion
 from rbcjax.runtime.storage import require_writable
-from rbcjax.workflows.options import EstimateOptions, LikelihoodOptions, ModelOptions
+from rbcjax.workflows.options import EstimateOptions, LikelihoodOptions, ModelOptions, RunOptions
 
 if TYPE_CHECKING:
+    from rbcjax.dynare.commands import CommandFile
+    from rbcjax.matlab.files import Readers
     from rbcjax.solvers.perturbation.model import Model
     from rbcjax.statespace.specification import Specification
 
@@ -54,6 +56,16 @@ def _from_python(path: Path) -> Model:
     return names["model"]
 
 
+def matlab_readers() -> Readers:
+    """They import the data formats only if a file's MATLAB code reads one."""
+    from rbcjax.matlab.files import Readers
+
+    def reader(name: str) -> Callable[..., Any]:
+        return lambda *arguments: getattr(import_module("rbcjax.data.formats.files"), name)(*arguments)
+
+    return Readers(reader("mat_variables"), reader("sheet_cells"))
+
+
 def find_model(source: str | os.PathLike[str], defines: Defines = None) -> Callable[[], Model]:
     """Checks the name, and reads a .mod file, now, and returns what will build the model."""
     name, _, option = os.fspath(source).partition(":")
@@ -75,7 +87,7 @@ def find_model(source: str | os.PathLike[str], defines: Defines = None) -> Calla
     if os.path.isfile(path) and path.suffix.lower() in (".mod", ".dyn"):
         from rbcjax.dynare.reader import read_file
 
-        file = read_file(path, defines or {})
+        file = read_file(path, defines or {}, matlab_readers())
         return lambda: _made("dynare.build:build_model", file)
     if os.path.exists(path):
         raise ModelError(f"{path} is not a model file.", "Give a .mod or .py file.")
@@ -118,12 +130,31 @@ def find_models(options: ModelOptions) -> list[Callable[[], Specification]]:
     return builders
 
 
+def command_file(options: RunOptions) -> CommandFile:
+    """Reads the file's structure. The output folder is checked too."""
+    from rbcjax.dynare.commands import CommandFile
+
+    path = Path(options.model) if isinstance(options.model, str | os.PathLike) else None
+    if path is None or path.suffix.lower() not in (".mod", ".dyn"):
+        raise ModelError(
+            f"Only a .mod file has commands to run, and '{options.model}' is not one.",
+            "Use solve or estimate.",
+        )
+    if options.params:
+        raise RbcjaxError(
+            "run takes its values from the file, so --set has no effect.", "Use --define with a macro."
+        )
+    if options.out is not None:
+        require_writable(Path(options.out))
+    return CommandFile(path, options.define, matlab_readers())
+
+
 def load_model(source: str | os.PathLike[str], *, define: Defines = None) -> Model:
     """Get a built-in model, or read a model file.
 
     Args:
-        source: A name such as 'time-to-build' or 'time-to-build:6', or a path. A .mod file is read, and never
-            run. A .py file is run as a program, and must define `model`.
+        source: A name such as 'time-to-build' or 'time-to-build:6', or a path. A .mod file is read, and its
+            MATLAB code interpreted here. A .py file is run as a program, and must define `model`.
         define: The macro variables of a .mod file, as Dynare's -D sets them.
 
     Returns:

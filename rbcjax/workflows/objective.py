@@ -4,11 +4,13 @@ from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 
+from rbcjax.dynare.estimation import StatedEstimation, stated_estimation
 from rbcjax.moments.targets import read_targets
 from rbcjax.objectives.base import Objective
 from rbcjax.objectives.fourier import Fourier
 from rbcjax.objectives.kalman import Kalman
 from rbcjax.objectives.matching import MomentMatching
+from rbcjax.objectives.product_moments import LongSample, ProductMoments
 from rbcjax.objectives.whittle import Whittle
 from rbcjax.reduced_form.arma import ARMA
 from rbcjax.runtime.errors import RbcjaxError
@@ -49,16 +51,52 @@ def _moment_matching(model: Specification, options: LikelihoodOptions) -> Moment
     )
 
 
+_STAGES = {"identity": ("identity",), "diagonal": ("diagonal",), "two-step": ("diagonal", "optimal")}
+_STAGES |= {"iterated": ("diagonal", *["optimal"] * 10)}
+
+
+def _product_moments(
+    model: Specification, stated: StatedEstimation, options: LikelihoodOptions
+) -> ProductMoments:
+    if options.filter not in (None, "none") or options.covariance == "model":
+        raise RbcjaxError(
+            "The file's matched_moments take no filter, and their covariance comes from the data.",
+            "Leave out --filter and --covariance, or name other moments with --moment.",
+        )
+    data, simulated = read_data(model, options), None
+    if stated.text("mom_method").upper() == "SMM" or options.samples or options.length:
+        periods = (options.samples or stated.count("simulation_multiple", 7)) * (options.length or len(data))
+        simulated = LongSample(periods, stated.count("burnin", 500), options.seed)
+    return ProductMoments(
+        model,
+        data,
+        stated.state.matched_moments,
+        stages=_STAGES[options.weighting] if options.weighting else stated.weights(),
+        bandwidth=options.bandwidth or stated.count("bartlett_kernel_lag", 20) + 1,
+        is_centred=bool(data.attrs.get("is_demeaned")),
+        simulated=simulated,
+    )
+
+
 def build_objective(model: Specification, options: LikelihoodOptions) -> Objective:
     if options.measurement_error and not isinstance(model, Model):
         raise RbcjaxError(f"{model.name} takes no measurement error.", "Leave out --measurement-error.")
     model = adjusted(model, options, options.params)
     if options.method == "moments":
+        stated = stated_estimation(model)
+        if stated and stated.state.matched_moments and not options.moments and options.targets is None:
+            return _product_moments(model, stated, options)
         return _moment_matching(model, options)
     data = read_data(model, options)
     names = list(data.columns)
     if options.method == "kalman":
-        return Kalman(model, data, observables=names, presample=options.presample or 0)
+        return Kalman(
+            model,
+            data,
+            observables=names,
+            presample=options.presample or 0,
+            initial_state=options.initial_state or "stationary",
+        )
     likelihood = Fourier if options.method == "fourier" else Whittle
     return likelihood(
         model, data, observables=names, band=options.band, zero_frequency=options.zero_frequency

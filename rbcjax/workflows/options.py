@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 from rbcjax.runtime import limits
 from rbcjax.runtime.errors import RbcjaxError, require_known
@@ -35,10 +35,17 @@ _LIMITS = {
 METHODS = ("whittle", "fourier", "kalman", "moments")
 # Options that mean nothing under another method.
 _METHODS_OF: dict[str, tuple[str, ...]] = dict.fromkeys(["band", "zero_frequency"], ("whittle", "fourier"))
-_METHODS_OF |= dict.fromkeys(["presample", "forecast"], ("kalman",))
+_METHODS_OF |= dict.fromkeys(["presample", "forecast", "initial_state"], ("kalman",))
 _METHODS_OF |= dict.fromkeys(
     "filter moments samples length weighting covariance bandwidth targets".split(), ("moments",)
 )
+
+
+class _Unstated(str):
+    """Equal to the usual method, but told apart from a user's own choice of it."""
+
+
+UNSTATED: Any = _Unstated("whittle")
 
 
 def _without_effect(option: str, needed: str, hint: str = "") -> RbcjaxError:
@@ -109,6 +116,7 @@ class SolveOptions(ModelOptions):
     Args:
         horizon: The number of periods of impulse responses.
         unit_shocks: Whether shocks are one unit in size, and not one standard deviation.
+        variables: Those that the tables and figures show; by default the tables show all.
 
     Examples:
         >>> rbc.run(rbc.SolveOptions("hansen", params={"rho": 0.9})).solution.params["rho"]
@@ -117,6 +125,7 @@ class SolveOptions(ModelOptions):
 
     horizon: int = 40
     unit_shocks: bool = False
+    variables: str | Sequence[str] | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -149,7 +158,10 @@ class LikelihoodOptions(ModelOptions, _MomentChoices):
     It also takes the `ModelOptions` and the `DataOptions`.
 
     Args:
-        method: The objective.
+        method: The objective. Without `data`, a `.mod` file's estimation command gives the data, their
+            options and this method, and the options here override it. Otherwise it is 'whittle'.
+        mode_file: A mode that Dynare saved, whose values replace the initial ones; True for the file's own.
+        initial_state: As for `Kalman`.
         free: The free parameters; by default the model's own choice.
         bounds: (lower, upper) by name, in place of the model's.
         priors: By name, in place of the model's.
@@ -173,7 +185,9 @@ class LikelihoodOptions(ModelOptions, _MomentChoices):
         ['sigma']
     """
 
-    method: Literal["whittle", "fourier", "kalman", "moments"] = "whittle"
+    method: Literal["whittle", "fourier", "kalman", "moments"] = UNSTATED
+    mode_file: str | os.PathLike[str] | bool | None = None
+    initial_state: Literal["stationary", "wide", "diffuse", "steady"] | None = None
     free: str | Sequence[str] | None = None
     bounds: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     priors: Priors = field(default_factory=dict)
@@ -190,8 +204,19 @@ class LikelihoodOptions(ModelOptions, _MomentChoices):
         super().__post_init__()
         require_known([self.method], METHODS, "method", RbcjaxError)
         for option, methods in _METHODS_OF.items():
-            if self.method not in methods and getattr(self, option, None):
+            if self._has_method and self.method not in methods and getattr(self, option, None):
                 raise _without_effect(option, "--method " + " or ".join(methods))
+
+    @property
+    def _has_method(self) -> bool:
+        """False while a .mod file may still give it."""
+        is_path = isinstance(self.model, str | os.PathLike)
+        may_state = (
+            str(self.model).lower().endswith((".mod", ".dyn"))
+            if is_path
+            else getattr(self.model, "_stated", None)
+        )
+        return not (self.method is UNSTATED and self.data is None and may_state)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -199,7 +224,8 @@ class EstimateOptions(LikelihoodOptions):
     """The job `rbcjax estimate`. It also takes the `LikelihoodOptions`.
 
     Args:
-        posterior_mode: Whether to add the log prior.
+        posterior_mode: Whether to add the log prior. A file's own estimation does, if it has priors.
+        maximum_likelihood: Whether to leave such a file's priors out.
         points: The size of the global search.
         starts: The number of local optimisations.
         against: The alternative of a likelihood-ratio test, given like `model`.
@@ -217,6 +243,7 @@ class EstimateOptions(LikelihoodOptions):
     """
 
     posterior_mode: bool = False
+    maximum_likelihood: bool = False
     points: int | None = None
     starts: int | None = None
     against: str | os.PathLike[str] | Specification | None = None
@@ -229,9 +256,13 @@ class EstimateOptions(LikelihoodOptions):
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        if self.posterior_mode and self.maximum_likelihood:
+            raise RbcjaxError(
+                "--posterior-mode and --maximum-likelihood contradict each other.", "Give one of them."
+            )
         if self.against_free and not self.against:
             raise _without_effect("against_free", "--against")
-        if self.bootstrap and not self.against and self.method != "moments":
+        if self._has_method and self.bootstrap and not self.against and self.method != "moments":
             raise _without_effect(
                 "bootstrap", "--against", " The confidence sets have --confidence-bootstrap."
             )
@@ -302,3 +333,25 @@ class GridOptions(LikelihoodOptions):
         super().__post_init__()
         if self.priors:
             raise RbcjaxError("--prior has no effect on a grid.", "Leave it out.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class RunOptions(ModelOptions):
+    """The job `rbcjax run`, which carries out a `.mod` file's commands. It also takes the `ModelOptions`.
+
+    Args:
+        seed: Of every random number in the job.
+        draws: As for `sample`, where an estimation asks for a posterior.
+        confidence_bootstrap: As for `EstimateOptions`.
+
+    Examples:
+        >>> text = "var y; varexo e; model; y = 0.5*y(-1) + e; end; shocks; var e = 1; end; steady; check;"
+        >>> from pathlib import Path
+        >>> _ = Path("small.mod").write_text(text)
+        >>> [(command.name, command.status) for command in rbc.run(rbc.RunOptions("small.mod")).commands]
+        [('steady', 'ok'), ('check', 'ok')]
+    """
+
+    seed: int = 0
+    draws: int | None = None
+    confidence_bootstrap: int | None = None

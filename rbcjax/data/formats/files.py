@@ -2,20 +2,25 @@
 
 import io
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from rbcjax.data.cell_grid import CellGrid, require_small
 from rbcjax.data.columns import Columns
 from rbcjax.data.formats.frames import frame_grid
-from rbcjax.data.formats.matlab_files import matlab_grid
+from rbcjax.data.formats.matlab_files import matlab_grid, stored_variables
+from rbcjax.data.formats.matlab_scripts import script_variables, vectors_of
 from rbcjax.data.formats.sheets import data_sheet
 from rbcjax.data.formats.text_files import FORMATS, text_grid
 from rbcjax.data.formats.workbooks import xls_sheets, xlsx_sheets
 from rbcjax.data.layout.tables import read_grid
 from rbcjax.data.reading import Reading
+from rbcjax.matlab.files import Files, Readers
 from rbcjax.runtime.errors import DataError
 
 LARGEST_FILE = 20_000_000
@@ -82,20 +87,13 @@ def _read_text(raw: bytes, name: str, reading: Reading) -> Columns:
         raise
 
 
-def read_file(path: Path, reading: Reading) -> Columns:
-    raw, name = _contents(path), path.name
-    if raw.startswith((b"\x1f\x8b", b"BZh9", b"\xfd7zXZ")):
-        raise DataError(f"{name} is compressed.", f"Unpack it. {FORMATS}")
-    if (binary := _binary_format(raw, path.suffix.lower())) is None:
-        reading.refuse("sheet", source="a text file")
-        return _read_text(raw, name, reading)
-    description, reader = binary
-    reading.refuse("encoding", *["sheet"] * ("Excel" not in description), source=description)
+@contextmanager
+def _guarded(name: str, description: str) -> Iterator[None]:
     try:
         with warnings.catch_warnings():
             # They concern styles, labels and the like.
             warnings.simplefilter("ignore")
-            found = reader(raw, name, reading)
+            yield
     except DataError:
         raise
     except Exception as error:
@@ -104,4 +102,34 @@ def read_file(path: Path, reading: Reading) -> Columns:
             f"{name} cannot be read as {description} ({str(error)[:200] or type(error).__name__}).",
             "It may be damaged, or locked by a password: download or save it again, or save it as CSV.",
         ) from None
+
+
+def read_file(path: Path, reading: Reading) -> Columns:
+    raw, name = _contents(path), path.name
+    if raw.startswith((b"\x1f\x8b", b"BZh9", b"\xfd7zXZ")):
+        raise DataError(f"{name} is compressed.", f"Unpack it. {FORMATS}")
+    if path.suffix == ".m":
+        reading.refuse("sheet", "encoding", "decimal", "date_column", "date_format", source="a MATLAB script")
+        files = Files(path.parent, Readers(mat_variables, sheet_cells))
+        return vectors_of(script_variables(path, files), name)
+    if (binary := _binary_format(raw, path.suffix.lower())) is None:
+        reading.refuse("sheet", source="a text file")
+        return _read_text(raw, name, reading)
+    description, reader = binary
+    reading.refuse("encoding", *["sheet"] * ("Excel" not in description), source=description)
+    with _guarded(name, description):
+        found = reader(raw, name, reading)
     return read_grid(found if isinstance(found, CellGrid) else data_sheet(found, name, reading), reading)
+
+
+def mat_variables(path: Path) -> dict[str, Any]:
+    with _guarded(path.name, "a MATLAB file"):
+        return stored_variables(_contents(path), path.name)
+
+
+def sheet_cells(path: Path, sheet: str | int) -> np.ndarray:
+    """From cell A1 on."""
+    raw = _contents(path)
+    with _guarded(path.name, "an Excel file"):
+        reader = xlsx_sheets if raw.startswith(b"PK") else xls_sheets
+        return next(iter(reader(raw, path.name, Reading(sheet)).values())).cells

@@ -19,7 +19,7 @@ _REMEDY = "Save each series as a numeric vector, all of one length, with save -v
 _NAMING = re.compile(r"name|label|header|mnemonic|series|var", re.IGNORECASE)
 
 
-def _hdf5_variables(raw: bytes, name: str) -> dict[str, Any]:
+def _hdf5_variables(raw: bytes, name: str, keeps_shapes: bool) -> dict[str, Any]:
     """Version 7.3, which stores arrays with their axes reversed."""
     import h5py
 
@@ -34,20 +34,27 @@ def _hdf5_variables(raw: bytes, name: str) -> dict[str, Any]:
         if node.attrs.get("MATLAB_class") == b"char":
             lines = ["".join(map(chr, row)) for row in np.atleast_2d(array)]
             return lines[0] if len(lines) == 1 else lines
-        return [value(node.file[link]) for link in array.flat] if array.dtype.kind == "O" else array
+        if array.dtype.kind == "O":
+            return [value(node.file[link]) for link in array.flat]
+        return node[()].T if keeps_shapes else array
 
     with h5py.File(io.BytesIO(raw)) as file:
         return dict(value(file))
 
 
-def _variables(raw: bytes, name: str) -> dict[str, Any]:
+def _variables(raw: bytes, name: str, keeps_shapes: bool = False) -> dict[str, Any]:
     from scipy.io import loadmat, whosmat
 
     if raw[512:516] == b"\x89HDF":
-        return _hdf5_variables(raw, name)
+        return _hdf5_variables(raw, name, keeps_shapes)
     require_sound(raw, name)
     require_small(name, sum(math.prod(shape) for _, shape, _ in whosmat(io.BytesIO(raw))))
-    return dict(loadmat(io.BytesIO(raw), simplify_cells=True))
+    return dict(loadmat(io.BytesIO(raw), simplify_cells=not keeps_shapes))
+
+
+def stored_variables(raw: bytes, name: str) -> dict[str, Any]:
+    """With rows and columns as MATLAB has them."""
+    return {key: value for key, value in _variables(raw, name, True).items() if not key.startswith("__")}
 
 
 def _by_name(records: list[dict[str, object]], key: str) -> dict[str, object]:

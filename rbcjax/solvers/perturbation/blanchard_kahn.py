@@ -141,6 +141,11 @@ def _roots(equations: Equations, linear: Linearisation) -> list[_Root]:
     return roots
 
 
+def eigenvalues(equations: Equations, linear: Linearisation) -> np.ndarray:
+    """The finite ones, smallest first."""
+    return np.array([root.value for root in _roots(equations, jax.tree.map(np.asarray, linear))], complex)
+
+
 def _dependence(equations: Equations, linear: Linearisation) -> tuple[str, list[str]] | None:
     """Equations that are dependent at any frequency leave the roots undefined."""
     lead, now, lag = _full_jacobians(equations, linear)

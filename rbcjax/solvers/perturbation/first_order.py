@@ -1,6 +1,6 @@
 """From equations to a state-space system: linearise at the steady state, and solve."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -8,6 +8,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jax.scipy.linalg import block_diag
 from jaxtyping import Float
 
 from rbcjax.linalg.factors import semidefinite_cholesky
@@ -77,21 +78,37 @@ def evaluated(sizes: Iterable[ShockSize], values: Values) -> Array:
 
 def shock_factor(equations: Equations, values: Values) -> Array:
     """L with L L' the shocks' covariance; NaN if the correlations are impossible."""
-    sizes = evaluated(equations.shocks.values(), values)
-    if not equations.correlations:
+    return _factor(equations.shocks, equations.correlations, values)
+
+
+def _factor(
+    deviations: Mapping[str, ShockSize], correlations: Mapping[tuple[str, str], ShockSize], values: Values
+) -> Array:
+    sizes, shocks = evaluated(deviations.values(), values), list(deviations)
+    if not correlations:
         return jnp.diag(sizes)
-    shocks = list(equations.shocks)
-    first, second = np.array([[shocks.index(s) for s in pair] for pair in equations.correlations]).T
-    half = (
-        jnp.zeros((len(shocks),) * 2)
-        .at[first, second]
-        .set(evaluated(equations.correlations.values(), values))
-    )
+    first, second = np.array([[shocks.index(s) for s in pair] for pair in correlations]).T
+    half = jnp.zeros((len(shocks),) * 2).at[first, second].set(evaluated(correlations.values(), values))
     # A shock that is switched off is correlated with nothing, and so takes no part of another's response.
     correlation = jnp.eye(len(shocks)) + jnp.where(jnp.outer(sizes, sizes) != 0, half + half.T, 0)
     factor = semidefinite_cholesky(correlation)
     is_exact = jnp.abs(factor @ factor.T - correlation).max() < 1e-9
     return sizes[:, None] * jnp.where(is_exact, factor, jnp.nan)
+
+
+def _with_correlated_errors(equations: Equations, system: StateSpace, values: Values) -> StateSpace:
+    named = equations.error_shocks
+    sizes = {name: equations.measurement_errors[name] for name in named}
+    columns = np.array([[name == own for own in named] for name in equations.variables], float)
+    return replace(
+        system,
+        impact=jnp.pad(system.impact, [(0, 0), (0, len(named))]),
+        direct=jnp.hstack([system.direct, columns]),
+        shock_factor=block_diag(system.shock_factor, _factor(sizes, equations.error_correlations, values)),
+        measurement_std=system.measurement_std * ~columns.any(axis=1),
+        shocks=(*system.shocks, *named.values()),
+        n_error_shocks=len(named),
+    )
 
 
 def solve_linear(equations: Equations, linear: Linearisation) -> tuple[StateSpace, Array]:
@@ -112,6 +129,8 @@ def solve_linear(equations: Equations, linear: Linearisation) -> tuple[StateSpac
         variables=equations.variables,
         shocks=tuple(equations.shocks),
     )
+    if equations.error_correlations:
+        system = _with_correlated_errors(equations, system, linear.values)
     status = first_failure(status, jnp.isfinite(on_shocks.sum()), Status.INACCURATE)
     sizes = system.shock_factor.sum() + system.measurement_std.sum()
     status = first_failure(status, jnp.isfinite(sizes), Status.OUT_OF_BOUNDS)

@@ -14,6 +14,7 @@ from rbcjax.runtime.status import Status
 from rbcjax.solvers.perturbation.blanchard_kahn import explain
 from rbcjax.solvers.perturbation.first_order import (
     Linearisation,
+    evaluated,
     linearise,
     solve_linear,
     trend_names,
@@ -41,7 +42,7 @@ class Model(BaseModel):
         derived: Gives further parameters from p.
         logs: Variables to linearise and report in logs. Your functions always see levels.
         trends: For each detrended variable in logs, the variable that is its trend's growth rate.
-        correlations: By pair of shocks, given like the standard deviations.
+        correlations: By pair of shocks, or of variables with measurement errors; given like `shocks`.
         measurement_errors: Standard deviations by variable, given likewise.
         observables: The variables that data are matched to by default.
         free: The parameters that are estimated by default.
@@ -81,6 +82,10 @@ class Model(BaseModel):
         """What each state of `system` is."""
         trends = trend_names(self.equations, self.variables)
         return (*self.equations.states, *(f"sum of {name}" for name in trends))
+
+    def trend_slopes(self, vector: Array, variables: tuple[str, ...]) -> Array:
+        values = self.equations.steady_state(dict(zip(self.parameters, jnp.unstack(vector), strict=True)))[1]
+        return evaluated((self.equations.observation_trends.get(name, 0.0) for name in variables), values)
 
     @cached_property
     def _has_unit_roots(self) -> bool:

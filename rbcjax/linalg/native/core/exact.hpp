@@ -73,10 +73,11 @@ struct Meeting {
   }
 };
 
-// (T, R, Z, D, L, the errors' standard deviations, the data less their mean) -> the log likelihood, its
-// quadratic form, and two flags. The setting is the presample, whose own density is taken away.
+// (T, R, Z, D, L, the errors' standard deviations, the data less their mean, the first state's mean and
+// covariance) -> the log likelihood, its quadratic form, and two flags. The settings are the presample, whose own
+// density is taken away, and whether the first state is the given one and not the stationary one.
 struct Exact {
-  enum Input { kTransition, kImpact, kLoading, kDirect, kFactor, kErrors, kData, kInputs };
+  enum Input { kTransition, kImpact, kLoading, kDirect, kFactor, kErrors, kData, kStartMean, kStartCovariance, kInputs };
   enum Output { kValue, kQuadratic, kIsRegular, kIsAccurate, kOutputs };
 
   template <class S>
@@ -84,7 +85,8 @@ struct Exact {
     const Var<S> t = in[kTransition], z = in[kLoading], r = in[kImpact] * in[kFactor], d = in[kDirect] * in[kFactor];
     const Var<S> d_turned = transposed(d);
     const Filter<S> filter{t, z, r * transposed(r), r * d_turned, d * d_turned + diagonal_of_squares(in[kErrors])};
-    const Var<S> reference = filter.reference(), start = solve_lyapunov(t, filter.noise) - reference;
+    const Var<S> reference = filter.reference();
+    const Var<S> start = (settings[1] ? in[kStartCovariance] : solve_lyapunov(t, filter.noise)) - reference;
     const auto first = filter.step(reference);
     const Var<S> seen = first.whitening.matrix * z, gain_turned = transposed(first.gain);
     const Var<S> whitened = in[kData] * transposed(first.whitening.matrix);
@@ -99,7 +101,7 @@ struct Exact {
       const Var<S> normalising = Matrix<S>::scalar(splat<S>(z->rows * kLog2Pi));
       Var<S> constant = combined(-0.5 * length, normalising, -0.5 * length, first.whitening.log_det);
       Var<S> quadratic = dot(rows, rows), means = rows * gain_turned, linear = rows * seen;
-      Var<S> mean = Matrix<S>::zeros(1, t->rows), covariance = start;
+      Var<S> mean = settings[1] ? in[kStartMean] : Var<S>(Matrix<S>::zeros(1, t->rows)), covariance = start;
       Flag<S> is_regular = first.is_regular, is_accurate = flag<S>(true);
       for (const Level<S>* level = levels; means->rows; ++level) {
         // An odd block out at the front is absorbed first, so shorter ones come first in time.

@@ -48,7 +48,6 @@ struct Matrix {
 
   ALWAYS_INLINE Vec* row(int i) const { return data + i * stride; }
   ALWAYS_INLINE S& operator()(int i, int j) const { return reinterpret_cast<S*>(row(i))[j]; }
-  bool is_empty() const { return rows == 0 || columns == 0; }
 
   // So many rows from `first` on, every `step`th one, without a copy.
   Matrix some_rows(int first, int count, int step = 1) const {

@@ -1,16 +1,15 @@
-"""Inline MATLAB is never run. It is read only to learn whether it could change the model.
-
-Plain arithmetic on scalars is worked out, since calibrations use it for intermediate values.
-"""
+"""The MATLAB lines of a .mod file. What the interpreter cannot run is read to learn what it could change."""
 
 import os
 import re
+from dataclasses import replace
 
 from rbcjax.dynare.keywords import COMMON, FUNCTIONS, HARMLESS_MATLAB, UNKNOWN
 from rbcjax.dynare.options import account_for, apply_options
-from rbcjax.dynare.source import Place, Span, read_lines
 from rbcjax.dynare.state import PARAMETER, State
-from rbcjax.runtime.errors import nearest
+from rbcjax.dynare.workspace import run_statements
+from rbcjax.runtime.errors import ModelError, nearest
+from rbcjax.runtime.source import Place, Span, Unsupported, read_lines
 
 _STRING = r"""(?<![\w)\]}.'])'(?:[^'\n]|'')*'|"[^"\n]*\""""
 _PIECE = re.compile(rf"{_STRING}|([(\[{{])|([)\]}}])|([;,])|((?<![=~<>!])=(?!=))")
@@ -36,6 +35,8 @@ _CLOSERS = {
     "end_try_catch",
 }
 _REMEDY = "Write the values that it computes into the file as numbers."
+# Results and options are Dynare's own, and a return would end the whole file.
+_NEVER_RUN = re.compile(r"\b(oo_|options_|return)\b")
 
 
 def _pieces(span: Span) -> list[tuple[Span, int | None]]:
@@ -51,37 +52,94 @@ def _pieces(span: Span) -> list[tuple[Span, int | None]]:
     return [(piece, at) for piece, at in [*pieces, (span.cut(start), equals)] if piece.text.strip()]
 
 
+def _first_word(piece: Span) -> str:
+    return re.match(r"\s*(\w*)", piece.text)[1]  # type: ignore[index]
+
+
 class Matlab:
+    """An if, for or while block is held back until its end, and then run as a whole."""
+
     def __init__(self, state: State) -> None:
         self._state = state
-        # The if, for and while blocks that are open.
+        # The blocks that are open and cannot be run, as when they hold one of Dynare's commands.
         self._blocks: list[Place] = []
+        # Each statement that is held, with the offset of its = and whether it is Dynare's own assignment.
+        self._held: list[tuple[Span, int | None, bool]] = []
+        self._depth, self._fault = 0, ""
+
+    @property
+    def open_block(self) -> Place | None:
+        return self._blocks[-1] if self._blocks else None
 
     def require_unconditional(self, span: Span) -> None:
         if self._blocks:
             what = f"Setting values inside MATLAB's block of line {self._blocks[-1].line.number}"
-            raise span.place().unsupported(what, "Choose with @#if instead, or keep one case.")
+            raise self._unsupported(span, what, "Choose with @#if instead, or keep one case.")
+
+    def _unsupported(self, piece: Span, what: str, remedy: str = _REMEDY) -> ModelError:
+        error = piece.place().unsupported(what, remedy)
+        return Unsupported("\n".join(filter(None, [error.cause, self._fault])), remedy)
 
     def read(self, line: Span) -> None:
         for piece, equals in _pieces(line):
-            code = re.sub(_STRING, "''", piece.text)
-            word = re.match(r"\s*(\w*)", code)[1]  # type: ignore[index]
-            if word in FUNCTIONS:
+            self._held.append((piece, equals, False))
+            word = _first_word(piece)
+            self._depth += (
+                (word in _OPENERS) - (word in _CLOSERS) + bool(re.match(r"\s*else\s+if\b", piece.text))
+            )
+            if self._depth <= 0 or self._blocks:
+                self.release()
+
+    def holds(self, assignment: Span) -> bool:
+        """Whether this assignment of Dynare's is inside a block, and so is run with it."""
+        if self._held:
+            self._held.append((assignment, None, True))
+        return bool(self._held)
+
+    def _has_run(self, held: list[tuple[Span, int | None, bool]]) -> bool:
+        pieces, (first, equals, _) = [], held[0]
+        for piece, _, is_dynares in held:
+            name = _first_word(piece)
+            setting = replace(piece, text=f"set_param_value('{name}', {name})")
+            pieces += [replace(piece, text=piece.text.replace("\n", " ")), setting] if is_dynares else [piece]
+        is_parameter = first.text[: equals or 0].strip() in self._state.of_kind(PARAMETER)
+        if is_parameter or any(_NEVER_RUN.search(re.sub(_STRING, "", piece.text)) for piece in pieces):
+            return False
+        try:
+            if not run_statements(self._state, pieces):
+                self._state.skip("MATLAB code", first.place())
+        except ModelError as error:
+            self._fault = error.cause
+            return False
+        return True
+
+    def release(self) -> None:
+        """Deals with what is held, whether or not its block has ended."""
+        held, self._held, is_whole, self._depth = self._held, [], self._depth == 0, 0
+        if not held:
+            return
+        self._fault = self._fault if self._blocks else ""
+        if is_whole and not self._blocks and self._has_run(held):
+            return
+        for piece, equals, is_dynares in held:
+            if is_dynares:
+                self.require_unconditional(piece)
+            elif (word := _first_word(piece)) in FUNCTIONS:
                 self._state.skip(word, piece.place())
             elif not self._sets_a_parameter(piece):
-                self._inspect(piece, equals, word, code)
+                self._inspect(piece, equals, word, re.sub(_STRING, "''", piece.text))
 
     def _sets_a_parameter(self, piece: Span) -> bool:
         match = _SET_PARAMETER.fullmatch(piece.text)
         if not match or match[1] not in self._state.of_kind(PARAMETER):
             return False
         self.require_unconditional(piece)
-        self._state.assign(match[1], piece.cut(*match.span(2)), piece.place())
+        self._forget([match[1]], piece, declared_too=True)
         return True
 
     def _inspect(self, piece: Span, equals: int | None, word: str, code: str) -> None:
         if _RUNS_CODE.search(code) or _MODEL_FIELDS.search(piece.text[: equals or 0]):
-            raise piece.place().unsupported("MATLAB code that can alter the model", _REMEDY)
+            raise self._unsupported(piece, "MATLAB code that can alter the model")
         for name in set(re.findall(r"[A-Za-z]\w*", code)):
             self._inspect_file(name, piece)
         if word in _OPENERS:
@@ -95,8 +153,7 @@ class Matlab:
         if equals is not None:
             self._assign(piece, equals)
         elif word == "load":
-            self._state.loaded_at = piece.place()
-            self._forget(list(self._state.values), piece)
+            self._forget([*self._state.values, *self._state.of_kind(PARAMETER)], piece)
         elif re.fullmatch(r"\s*\w+\s*\.\s*(prior|options)\s*\(.*", code, re.DOTALL):
             raise piece.place().unsupported("This way of giving a prior", "Use an estimated_params block.")
         elif word in ("clear", "clearvars"):
@@ -122,9 +179,7 @@ class Matlab:
         code = "\n".join(line.text.partition("%")[0] for line in read_lines(path))
         is_script = not re.match(r"\s*function\b", code)
         if _RUNS_CODE.search(code) or (_MODEL_FIELDS.search(code) and (is_script or "global" in code)):
-            raise piece.place().unsupported(
-                f"The MATLAB file {path.name}, which can alter the model,", _REMEDY
-            )
+            raise self._unsupported(piece, f"The MATLAB file {path.name}, which can alter the model,")
         if is_script:
             self._forget(list(self._state.values), piece)
             for assigned in re.findall(r"\b([A-Za-z]\w*)\s*=(?!=)", code):
@@ -133,9 +188,11 @@ class Matlab:
     def _forget(self, names: list[str], piece: Span, declared_too: bool = False) -> None:
         state = self._state
         for name in names:
+            error = self._unsupported(piece, f"Computing '{name}' in MATLAB")
             if name not in state.symbols or (declared_too and state.symbols[name].kind == PARAMETER):
-                error = piece.place().unsupported(f"Computing '{name}' in MATLAB", _REMEDY)
                 state.store(name, error, piece.place())
+            else:
+                state.workspace[name] = error
 
     def _assign(self, piece: Span, equals: int) -> None:
         target = piece.text[:equals].strip()
@@ -147,7 +204,7 @@ class Matlab:
             # Dynare would keep the earlier value, which the author can hardly have meant.
             what = f"Assigning '{target}' again on a line that starts as MATLAB"
             raise piece.place().unsupported(what, "Put the assignment on a line of its own.")
-        if target.isidentifier() and (is_parameter or target not in state.symbols) and not self._blocks:
+        if is_parameter and not self._blocks:
             state.assign(target, piece.cut(equals + 1), piece.place())
             return
         outside_indices = re.sub(r"[({].*?[)}]|\.\s*\w+", " ", target)

@@ -8,11 +8,16 @@ from itertools import accumulate
 from pathlib import Path
 from typing import NamedTuple
 
-from rbcjax.dynare.limits import MOST_CHARACTERS
 from rbcjax.runtime.errors import ModelError
 from rbcjax.runtime.storage import read_at_most
 
+# Of a file, and of the text after macro expansion.
+MOST_CHARACTERS = 5_000_000
 _CONTEXT = 70
+
+
+class Unsupported(ModelError):
+    """The file is valid, and asks for something that rbcjax does not do."""
 
 
 class Line(NamedTuple):
@@ -35,7 +40,9 @@ class Place:
 
     def unsupported(self, what: str, remedy: str) -> ModelError:
         subject = re.sub("^the ", "The ", what)
-        return self.error(f"{subject} is not supported, and would change the answer.", remedy)
+        return Unsupported(
+            self.error(f"{subject} is not supported, and would change the answer.", "").cause, remedy
+        )
 
 
 def read_lines(path: Path) -> list[Line]:

@@ -1,0 +1,31 @@
+"""Runs Dynare on a copy of a model's folder, with some of its functions replaced.
+
+That runs the file's MATLAB code: use only files that you trust.
+"""
+
+import shutil
+import subprocess
+import tempfile
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+
+@contextmanager
+def scratch_copy(path):
+    """The same file, in a copy of its folder."""
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = shutil.copytree(path.parent, Path(scratch, "model"), ignore=shutil.ignore_patterns(".*"))
+        yield Path(folder, path.name)
+
+
+def run_dynare(path, stand_ins, seconds=120):
+    """The lines of rbcjax.txt, which the stand-ins write. The working folder comes first on the path."""
+    answer = path.with_name("rbcjax.txt")
+    for name, text in stand_ins.items():
+        path.with_name(name).write_text(text)
+    words = ["octave", "--no-gui", "--quiet", "--eval", f"dynare {path.name} nograph nolog"]
+    with suppress(subprocess.TimeoutExpired):
+        subprocess.run(words, cwd=path.parent, capture_output=True, stdin=subprocess.DEVNULL, timeout=seconds)
+    for name in stand_ins:
+        path.with_name(name).unlink()
+    return answer.read_text().splitlines() if answer.exists() else []

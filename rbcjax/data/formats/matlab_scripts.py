@@ -1,0 +1,47 @@
+"""Series that a MATLAB script makes, and the file formats that MATLAB code reads."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rbcjax.data.columns import Columns
+from rbcjax.matlab.files import Files
+from rbcjax.matlab.interpreter import Interpreter, reported
+from rbcjax.matlab.scope import Scope
+from rbcjax.runtime.errors import DataError, ModelError
+from rbcjax.runtime.source import Place, read_lines
+
+
+def script_variables(path: Path, files: Files) -> dict[str, Any]:
+    scope = Scope()
+    try:
+        with reported(Place(read_lines(path)[0])):
+            Interpreter(files, scope).run_file(path, [], 0, scope)
+    except ModelError as error:
+        raise DataError(error.cause, error.remedy) from None
+    return scope.variables
+
+
+def vectors_of(variables: Mapping[str, Any], name: str, wanted: tuple[str, ...] = ()) -> Columns:
+    """Those as long as the first `wanted` one, or else as most are."""
+    vectors = {
+        key: np.ravel(value).astype(float)
+        for key, value in variables.items()
+        if isinstance(value, np.ndarray) and value.size == max(value.shape) > 1
+    }
+    if not vectors:
+        raise DataError(
+            f"{name} gives no vector of numbers.", "Assign each series, as in y = [0.1; 0.2; 0.3];"
+        )
+    lengths = [len(vectors[key]) for key in wanted if key in vectors][:1] or [*map(len, vectors.values())]
+    length, remedy = max(lengths, key=lengths.count), "Give series of one length, with NaN in any gaps."
+    faults = {
+        key: DataError(f"In {name}, {key} has {len(own)} values, and the other series {length}.", remedy)
+        for key, own in vectors.items()
+        if len(own) != length and key in wanted
+    }
+    kept = {key: own for key, own in vectors.items() if len(own) == length}
+    return Columns(pd.DataFrame(kept, pd.RangeIndex(1, length + 1, name="row")), faults=faults, source=name)

@@ -1,0 +1,118 @@
+"""What a file's estimation, method_of_moments or smoother asks for."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from rbcjax.dynare.options import numeric_option
+from rbcjax.dynare.state import SHOCK, State
+from rbcjax.matlab.values import Fault, texts
+from rbcjax.runtime.errors import listing
+from rbcjax.runtime.notes import Note
+from rbcjax.runtime.source import Place
+
+_DATA_SUFFIXES = (".m", ".mat", ".csv", ".xls", ".xlsx")
+_INITIAL_STATES = {1: "stationary", 2: "wide", 3: "diffuse", 4: "steady"}
+_WEIGHTS = {"identity_matrix": "identity", "diagonal": "diagonal", "optimal": "optimal"}
+
+
+@dataclass(frozen=True)
+class StatedEstimation:
+    """Options are checked only when they are read, so a fit with data of its own never meets their faults."""
+
+    state: State
+    # The model's name for each estimated parameter, by its key in the state.
+    names: Mapping[tuple[str, ...], str]
+    # The model's notes, when these options are applied.
+    notes: tuple[Note, ...]
+
+    @property
+    def place(self) -> Place:
+        assert self.state.command_place is not None
+        return self.state.command_place
+
+    @property
+    def has_priors(self) -> bool:
+        return any(entry.prior for entry in self.state.estimated.values())
+
+    def text(self, option: str) -> str:
+        return self.state.settings.get(option, "").strip("'\" ")
+
+    def count(self, option: str, default: int = 0) -> int:
+        value = numeric_option(self.state.settings, option, default, self.place)
+        if value % 1 or value > 1e12:
+            raise self.place.error(f"{option} is {value:g}.", "Give a whole number.")
+        return int(value)
+
+    def data_file(self) -> Path:
+        """As in Dynare, it lies beside the model, and its extension may be left out."""
+        name = self.text("datafile") or self.text("data file")
+        if not name:
+            raise self.place.error("No datafile is given.", "Add that option, or give a file with --data.")
+        has_suffix = Path(name).suffix.lower() in _DATA_SUFFIXES
+        found = self.state.files.candidates(name, *([""] if has_suffix else _DATA_SUFFIXES))
+        if len(found) > 1:
+            cause = f"The datafile '{name}' could be any of: {listing(path.name for path in found)}."
+            raise self.place.error(cause, "Add its extension.")
+        if not found:
+            endings = "" if has_suffix else f", with any of the extensions {listing(_DATA_SUFFIXES)}"
+            raise self.place.error(
+                f"There is no datafile '{name}' beside {self.state.path.name}{endings}.",
+                "Put it there, or give a file with --data. Data that Dynare simulates must be saved first.",
+            )
+        return found[0]
+
+    def initial_state(self) -> str:
+        if self.count("diffuse_filter") or self.count("kalman_algo") > 2:
+            return "diffuse"
+        if (kind := self.count("lik_init", 1)) not in _INITIAL_STATES:
+            raise self.place.unsupported(f"lik_init = {kind}", "Use diffuse_filter, or --initial-state.")
+        return _INITIAL_STATES[kind]
+
+    def weights(self) -> tuple[str, ...]:
+        """Of each stage of the method of moments."""
+        given = re.findall(r"[\w.]+", self.text("weighting_matrix").lower()) or ["diagonal", "optimal"]
+        if unknown := [name for name in given if name not in _WEIGHTS]:
+            raise self.place.unsupported(f"The weighting matrix '{unknown[0]}'", "Use --weighting.")
+        return tuple(_WEIGHTS[name] for name in given)
+
+    def _dynares_order(self) -> dict[tuple[str, ...], str]:
+        """Shocks' sizes, errors' sizes, their correlations, and last the parameters; with Dynare's names."""
+        symbols = self.state.symbols
+        keys = sorted(self.state.estimated, key=lambda k: (len(k) == 1, len(k), symbols[k[-1]].kind != SHOCK))
+        return {key: f"corr {key[1]}, {key[2]}" if len(key) == 3 else key[-1] for key in keys}
+
+    def mode(self, given: str | None = None) -> tuple[dict[str, float], str]:
+        """The values in a saved mode, and its file's name. `given` is a path from the working folder."""
+        name = str(Path(given).resolve()) if given else self.text("mode_file")
+        if not name:
+            raise self.place.error("No mode_file is given.", "Name the file after --mode-file.")
+        if not (paths := self.state.files.candidates(name, ".mat", "")):
+            raise self.place.error(
+                f"There is no mode file '{given or name}'.", "Check its name and its folder."
+            )
+        saved, order = self.state.files.variables(paths[0]), self._dynares_order()
+        try:
+            values = np.ravel(np.asarray(saved["xparam1"], float)).tolist()
+            labels = texts(saved["parameter_names"]) if "parameter_names" in saved else [*order.values()]
+            by_label = dict(zip(map(_sorted_label, labels), values, strict=True))
+        except (KeyError, ValueError, TypeError, Fault):
+            cause = f"{paths[0].name} does not hold xparam1 for these {len(order)} estimated parameters."
+            raise self.place.error(cause, "Use a mode that Dynare saved for this model.") from None
+        if missing := [label for label in order.values() if label not in by_label]:
+            cause = f"{paths[0].name} has no value for {listing(missing, 6)}."
+            raise self.place.error(cause, "Use a mode that Dynare saved for this model.")
+        return {self.names[key]: by_label[label] for key, label in order.items()}, paths[0].name
+
+
+def _sorted_label(label: str) -> str:
+    pair = re.fullmatch(r"corr (\w+), (\w+)", label.strip())
+    return "corr {}, {}".format(*sorted(pair.groups())) if pair else label.strip()
+
+
+def stated_estimation(model: object) -> StatedEstimation | None:
+    found = getattr(model, "_stated", None)
+    return found if isinstance(found, StatedEstimation) else None

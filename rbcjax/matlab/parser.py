@@ -1,0 +1,305 @@
+"""From MATLAB text to a tree. Spaces and quotes change meaning with their context, so it reads characters."""
+
+import re
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rbcjax.runtime.errors import ModelError
+from rbcjax.runtime.source import Place
+
+DEEPEST = 40
+_BLANK = re.compile(r"(?:[ \t]|\.\.\.[^\n]*\n|[%#][^\n]*)*")
+_BLOCK_COMMENT = re.compile(r"(?ms)^[ \t]*%\{[ \t]*$.*?^[ \t]*%\}[ \t]*$")
+_NAME = re.compile(r"[A-Za-z_]\w*", re.ASCII)
+_DIGITS = r"(?:\d+(?:\.(?![*/\\^']|\.\.)\d*)?|\.\d+)(?:[eEdD][+-]?\d+)?"
+_NUMBER = re.compile(_DIGITS, re.ASCII)
+_TEXT = re.compile(r"""'(?:[^'\n]|'')*'|"(?:[^"\n]|"")*\"""")
+# Data scripts hold long tables, which need no tree.
+_TABLE = re.compile(rf"\[[\s;,]*+((?:[+-]?(?:{_DIGITS}|NaN|nan)(?:[\s;,]++|(?=\])))++)\]", re.ASCII)
+_COMMAND = re.compile(r"""[ \t]+((?:[\w'"]|[-./]\S)[^\n;,%]*)""")
+# From the loosest to the tightest.
+_LEVELS = [
+    re.compile(signs)
+    for signs in (r"\|\|", "&&", r"\|(?!\|)", "&(?!&)", "==|[~!]=|<=?|>=?", ":", "[+-]", r"\.?[*/\\]")
+]
+_RANGE = 5
+_ENDS = {"end", "endif", "endfor", "endwhile", "endswitch", "endfunction", "end_try_catch"}
+_STOPS = _ENDS | {"else", "elseif", "case", "otherwise", "catch", "function"}
+
+
+class Node(NamedTuple):
+    kind: str
+    parts: tuple[Any, ...] = ()
+    # Of a statement.
+    place: Place | None = None
+
+
+Block = list[Node]
+
+
+class Function(NamedTuple):
+    name: str
+    arguments: list[str]
+    results: list[str]
+    body: Block
+
+
+class Program(NamedTuple):
+    """A script has statements, and a function file has none."""
+
+    statements: Block
+    functions: dict[str, Function]
+
+
+class _Parser:
+    def __init__(self, text: str, place: Callable[[int], Place]) -> None:
+        blanked = _BLOCK_COMMENT.sub(lambda match: re.sub(r"[^\n]", " ", match[0]), text)
+        self._text, self._place, self._at = blanked + "\n", place, 0
+        self._depth, self._in_brackets = 0, False
+
+    def _fault(self, cause: str = "") -> ModelError:
+        found = self._text[self._at : self._at + 1].strip()
+        cause = cause or (
+            f"'{found}' was not expected here." if found else "This MATLAB code ends too early."
+        )
+        remedy = "Correct it, or write it in the subset of MATLAB that the manual lists."
+        return self._place(min(self._at, max(len(self._text) - 2, 0))).error(cause, remedy)
+
+    def _match(self, pattern: re.Pattern[str]) -> str:
+        match = pattern.match(self._text, self._at)
+        self._at = match.end() if match else self._at
+        return match[0] if match else ""
+
+    def _take(self, sign: str) -> bool:
+        start = self._at
+        self._match(_BLANK)
+        is_there = self._text.startswith(sign, self._at)
+        self._at = self._at + len(sign) if is_there else start
+        return is_there
+
+    def _expect(self, sign: str) -> None:
+        if not self._take(sign):
+            self._match(_BLANK)
+            raise self._fault()
+
+    def _name(self) -> str:
+        self._match(_BLANK)
+        if name := self._match(_NAME):
+            return name
+        raise self._fault()
+
+    def _names(self, closer: str) -> list[str]:
+        names = []
+        while not self._take(closer):
+            names.append("~" if self._take("~") else self._name())
+            self._take(",")
+        return names
+
+    def _nested(self, read: Callable[[], Any], in_brackets: bool = False) -> Any:
+        if self._depth >= DEEPEST:
+            raise self._fault(f"This is nested more than {DEEPEST} levels deep.")
+        self._depth, outer, self._in_brackets = self._depth + 1, self._in_brackets, in_brackets
+        found = read()
+        self._depth, self._in_brackets = self._depth - 1, outer
+        return found
+
+    def _operator(self, level: int) -> str:
+        start = self._at
+        is_spaced, sign = bool(self._match(_BLANK)), self._match(_LEVELS[level])
+        # [a -b] has two entries, and [a - b] one.
+        if sign in ("+", "-") and self._in_brackets and is_spaced and not self._text[self._at].isspace():
+            sign = ""
+        self._at = self._at if sign else start
+        return sign
+
+    def expression(self, level: int = 0) -> Node:
+        if level == len(_LEVELS):
+            return self._signed(self._power)
+        operands, signs = [self.expression(level + 1)], []
+        while sign := self._operator(level):
+            signs.append(sign)
+            operands.append(self.expression(level + 1))
+        if level == _RANGE and signs:
+            return Node("range", tuple(operands))
+        return Node("chain", (operands, signs)) if signs else operands[0]
+
+    def _signed(self, read: Callable[[], Node]) -> Node:
+        for sign in "-+~!":
+            if self._take(sign):
+                if sign == "~" and re.match(r"\s*[,\]]", self._text[self._at : self._at + 20]):
+                    return Node("ignored")
+                return Node("signed", (sign, self._nested(lambda: self._signed(read), self._in_brackets)))
+        return read()
+
+    def _power(self) -> Node:
+        operands, signs = [self._postfix()], []
+        while sign := next((sign for sign in (".^", "^") if self._take(sign)), ""):
+            signs.append(sign)
+            operands.append(self._signed(self._postfix))
+        return Node("chain", (operands, signs)) if signs else operands[0]
+
+    def _arguments(self, closer: str) -> list[Node]:
+        found: list[Any] = []
+        while not self._take(closer):
+            if found:
+                self._expect(",")
+            found.append(Node("all") if self._take(":") else self.expression())
+        return found
+
+    def _postfix(self) -> Node:
+        base, steps = self._primary(), list[tuple[str, Any]]()
+        while True:
+            start = self._at
+            is_spaced, ahead = bool(self._match(_BLANK)), self._text[self._at : self._at + 2]
+            if ahead[:1] in ("(", "{") and not (is_spaced and self._in_brackets):
+                self._at += 1
+                closer = ")" if ahead[0] == "(" else "}"
+                steps.append((ahead[0], self._nested(lambda closer=closer: self._arguments(closer))))  # type: ignore[misc]
+            elif (ahead[:1] == "'" or ahead == ".'") and not is_spaced:
+                self._at += 1 + (ahead == ".'")
+                steps.append(("'", None))
+            elif ahead == ".(" and not is_spaced:
+                self._at += 1
+                steps.append((".", self._primary()))
+            elif re.fullmatch(r"\.[A-Za-z]", ahead) and not is_spaced:
+                self._at += 1
+                steps.append((".", Node("constant", (self._name(),))))
+            else:
+                self._at = start
+                return Node("indexed", (base, steps)) if steps else base
+
+    def _rows(self, closer: str) -> list[list[Node]]:
+        rows: list[list[Node]] = [[]]
+        while not self._take(closer):
+            if self._take(";") or self._take("\n"):
+                rows.append([])
+            elif not self._take(","):
+                rows[-1].append(self.expression())
+        return [row for row in rows if row]
+
+    def _table(self) -> Node | None:
+        match = _TABLE.match(self._text, self._at)
+        lines = re.split(r"[;\n]", re.sub("[dD]", "e", match[1]).replace(",", " ")) if match else []
+        rows = [row for row in map(str.split, lines) if row]
+        if not match or len(set(map(len, rows))) != 1:
+            return None
+        self._at = match.end()
+        return Node("constant", (np.array(rows, float),))
+
+    def _primary(self) -> Node:
+        self._match(_BLANK)
+        if number := self._match(_NUMBER):
+            return Node("constant", (np.array([[float(re.sub("[dD]", "e", number))]]),))
+        if text := self._match(_TEXT):
+            return Node("constant", (text[1:-1].replace(2 * text[0], text[0]),))
+        if name := self._match(_NAME):
+            return Node("last") if name == "end" else Node("name", (name,))
+        if table := self._table():
+            return table
+        if self._take("("):
+            inner = self._nested(self.expression)
+            self._expect(")")
+            return Node("bracketed", (inner,))
+        if self._take("["):
+            return Node("matrix", (self._nested(lambda: self._rows("]"), True),))
+        if self._take("{"):
+            return Node("cell", (self._nested(lambda: self._rows("}"), True),))
+        self._expect("@")
+        if self._take("("):
+            return Node("anonymous", (self._names(")"), self._nested(self.expression, self._in_brackets)))
+        return Node("handle", (self._name(),))
+
+    def _next_word(self) -> str:
+        while self._take(";") or self._take(",") or self._take("\n"):
+            pass
+        self._match(_BLANK)
+        match = _NAME.match(self._text, self._at)
+        return match[0] if match else ""
+
+    def _takes_word(self, *words: str) -> bool:
+        return self._next_word() in words and bool(self._name())
+
+    def _block(self) -> Block:
+        statements = []
+        while self._next_word() not in _STOPS and self._at < len(self._text):
+            place = self._place(self._at)
+            statements.append(self._nested(self._statement)._replace(place=place))
+        return statements
+
+    def _closed(self, kind: str, *parts: Any) -> Node:
+        if not self._takes_word(*_ENDS):
+            raise self._fault(f"An end is missing for MATLAB's {kind}.")
+        return Node(kind, parts)
+
+    def _branches(self, again: str, otherwise: str) -> tuple[list[tuple[Node, Block]], Block]:
+        branches = [(self.expression(), self._block())]
+        while self._takes_word(again):
+            branches.append((self.expression(), self._block()))
+        return branches, self._block() if self._takes_word(otherwise) else []
+
+    def _statement(self) -> Node:
+        start, word = self._at, self._match(_NAME)
+        match word:
+            case "if":
+                return self._closed("if", *self._branches("elseif", "else"))
+            case "switch":
+                subject = self.expression()
+                if not self._takes_word("case"):
+                    raise self._fault()
+                return self._closed("switch", subject, *self._branches("case", "otherwise"))
+            case "for" | "parfor":
+                is_bracketed, name = self._take("("), self._name()
+                self._expect("=")
+                values = self.expression()
+                self._expect(")" * is_bracketed)
+                return self._closed("for", name, values, self._block())
+            case "while":
+                return self._closed("while", self.expression(), self._block())
+            case "try":
+                return self._closed("try", self._block(), self._block() if self._takes_word("catch") else [])
+            case "break" | "continue" | "return":
+                return Node("leave", (word,))
+        if word and (words := self._match(_COMMAND)):
+            texts = [Node("constant", (each.strip("'\""),)) for each in re.findall(r"'[^']*'|\S+", words)]
+            return Node("evaluate", (Node("indexed", (Node("name", (word,)), [("(", texts)])),))
+        self._at = start
+        first = self.expression()
+        statement = (
+            Node("assign", (first, self.expression())) if self._take("=") else Node("evaluate", (first,))
+        )
+        self._match(_BLANK)
+        if self._text[self._at] not in ";,\n" and self._next_word() not in _STOPS:
+            raise self._fault()
+        return statement
+
+    def _function(self) -> Function:
+        results = self._names("]") if self._take("[") else [self._name()]
+        name, results = (self._name(), results) if self._take("=") else ("".join(results), [])
+        function = Function(name, self._names(")") if self._take("(") else [], results, self._block())
+        self._takes_word(*_ENDS)
+        return function
+
+    def program(self) -> Program:
+        statements, functions = self._block(), []
+        while self._takes_word("function"):
+            functions.append(self._function())
+        if self._next_word() or self._at < len(self._text):
+            raise self._fault("This closes no block, or follows a nested function, which is not supported.")
+        return Program(statements, {function.name: function for function in functions})
+
+    def whole_expression(self) -> Node:
+        found = self.expression()
+        if self._next_word() or self._at < len(self._text):
+            raise self._fault()
+        return found
+
+
+def parse_program(text: str, place: Callable[[int], Place]) -> Program:
+    return _Parser(text, place).program()
+
+
+def parse_expression(text: str, place: Callable[[int], Place]) -> Node:
+    """Its lines may break anywhere, as in one of Dynare's statements."""
+    return _Parser(text.replace("\n", " "), place).whole_expression()

@@ -1,0 +1,1 @@
+"""Carries out the commands of a .mod file, as `rbcjax run` does."""

@@ -1,0 +1,75 @@
+"""One call for any whole job."""
+
+import os
+import warnings
+from typing import overload
+
+from rbcjax.runtime.errors import RbcjaxError, RbcjaxWarning
+from rbcjax.workflows.commands.results import RunResult
+from rbcjax.workflows.commands.sequence import run_commands
+from rbcjax.workflows.jobs import carry_out, is_job, settled
+from rbcjax.workflows.models import command_file, find_models
+from rbcjax.workflows.options import (
+    EstimateOptions,
+    GridOptions,
+    LikelihoodOptions,
+    ModelOptions,
+    MomentsOptions,
+    RunOptions,
+    SampleOptions,
+    SolveOptions,
+)
+from rbcjax.workflows.results import (
+    EstimateResult,
+    GridResult,
+    JobResult,
+    LikelihoodResult,
+    MomentsResult,
+    SampleResult,
+    SolveResult,
+)
+
+
+@overload
+def run(options: SolveOptions) -> SolveResult: ...
+@overload
+def run(options: MomentsOptions) -> MomentsResult: ...
+@overload
+def run(options: EstimateOptions) -> EstimateResult: ...  # type: ignore[overload-overlap]
+@overload
+def run(options: SampleOptions) -> SampleResult: ...  # type: ignore[overload-overlap]
+@overload
+def run(options: GridOptions) -> GridResult: ...  # type: ignore[overload-overlap]
+@overload
+def run(options: LikelihoodOptions) -> LikelihoodResult: ...
+@overload
+def run(options: RunOptions | str | os.PathLike[str]) -> RunResult: ...
+def run(options: ModelOptions | str | os.PathLike[str]) -> JobResult:
+    """Do in one call what a command does: load the model and the data, compute, and save the report.
+
+    Args:
+        options: Their class chooses the job. With `out`, the result is also saved in that folder;
+            if that fails, it is a warning. The path of a `.mod` file alone runs that file's commands.
+
+    Returns:
+        The job's result, which prints as the command's output.
+
+    Examples:
+        >>> result = rbc.run(rbc.EstimateOptions("rbc", band="business-cycle"))
+        >>> list(result.fit.estimates.index)
+        ['sigma']
+    """
+    if isinstance(options, str | os.PathLike):
+        options = RunOptions(options)
+    if isinstance(options, RunOptions):
+        result: JobResult = run_commands(options, command_file(options))
+    elif is_job(options):
+        result = carry_out(*settled(options, [build() for build in find_models(options)]))
+    else:
+        raise RbcjaxError(f"{options!r} is not a job.", "Pass options such as EstimateOptions('rbc').")
+    if options.out is not None:
+        try:
+            result.save(options.out)
+        except RbcjaxError as error:
+            warnings.warn(f"The result is not saved. {error}", RbcjaxWarning, stacklevel=2)
+    return result

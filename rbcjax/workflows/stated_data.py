@@ -1,0 +1,127 @@
+"""The data that a .mod file's own command names, prepared as Dynare prepares them."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from rbcjax.data.cell_grid import CellGrid
+from rbcjax.data.columns import Columns
+from rbcjax.data.dates.calendar import parse_date, sample_rows
+from rbcjax.data.formats.matlab_scripts import script_variables, vectors_of
+from rbcjax.data.layout.tables import read_grid
+from rbcjax.data.loading import observed, prepared_columns, read_source
+from rbcjax.data.reading import Reading
+from rbcjax.dynare.estimation import StatedEstimation
+from rbcjax.matlab.files import cell_range
+from rbcjax.matlab.interpreter import located
+from rbcjax.runtime.errors import DataError, RbcjaxError, listing
+from rbcjax.workflows.data_summary import reading_of
+from rbcjax.workflows.options import DataOptions
+
+
+@dataclass(frozen=True, eq=False)
+class StatedData:
+    """It stands in a job's options for the file that they did not name."""
+
+    frame: pd.DataFrame
+    # The options that were applied, as the file writes them.
+    taken: list[str]
+
+    def __str__(self) -> str:
+        return str(self.frame.attrs["source"])
+
+
+def _columns(stated: StatedEstimation, reading: Reading, taken: list[str]) -> Columns:
+    path, files, names = stated.data_file(), stated.state.files, tuple(stated.state.observables)
+    taken.append(f"datafile = {path.name}")
+    if path.suffix.lower() in (".m", ".mat"):
+        variables = script_variables(path, files) if path.suffix == ".m" else files.variables(path)
+        if any(name in variables for name in names) or path.suffix == ".m":
+            return prepared_columns(vectors_of(variables, path.name, names), reading)
+    if path.suffix.lower() not in (".xls", ".xlsx"):
+        return read_source(path, reading)
+    sheet, corners = (stated.text(name) or stated.text(f"data {name}") for name in ("xls_sheet", "xls_range"))
+    taken += [f"xls_sheet = {sheet}"] * bool(sheet and reading.sheet is None) + [
+        f"xls_range = {corners}"
+    ] * bool(corners)
+    cells = files.readers.cells(path, reading.sheet or sheet or 1)
+    with located(stated.place):
+        cells = cell_range(cells, corners.replace(" ", "")) if corners else cells
+    columns = read_grid(CellGrid.of(path.name, cells.tolist()), reading)
+    columns.source = path.name
+    return prepared_columns(columns, reading)
+
+
+def _rows(stated: StatedEstimation, index: pd.Index, taken: list[str]) -> range:
+    first, last = (stated.text(f"data {end}_obs").upper() for end in ("first", "last"))
+    rows = range(len(index))[sample_rows(index, f"{first}:{last}")]
+    taken += [f"first_obs = {first}"] * bool(first) + [f"last_obs = {last}"] * bool(last)
+    skipped, count = stated.count("first_obs", 1) - 1, stated.count("nobs") or stated.count("data nobs")
+    taken += [f"first_obs = {skipped + 1}"] * bool(skipped) + [f"nobs = {count}"] * bool(count)
+    if skipped < 0 or skipped + max(count, 1) > len(rows):
+        cause = f"The sample from observation {skipped + 1}{f' with nobs = {count}' * bool(count)}"
+        raise stated.place.error(
+            f"{cause} reaches outside the {len(rows)} rows of the data.",
+            "Change first_obs or nobs, or use --sample.",
+        )
+    return rows[skipped:][: count or None]
+
+
+def _means_embedded(options: DataOptions, columns: Columns | None) -> bool:
+    """--observe alone may build the series from the embedded data."""
+    words = set(re.findall(r"[A-Za-z_]\w*", " ".join(options.observe.values())))
+    embedded = words & set(read_source(None, Reading()).names) if words else set()
+    return any(columns is None or not columns.find(word) for word in embedded)
+
+
+def stated_data(stated: StatedEstimation, options: DataOptions, in_levels: bool) -> StatedData | None:
+    """`in_levels` data are for variables in logs. None if the options ask for the embedded data instead."""
+    reading, taken, names = reading_of(options), list[str](), stated.state.observables
+    started = [key.split()[1].upper() for key in stated.state.settings if key.startswith("set_time ")]
+    try:
+        columns = _columns(stated, reading, taken)
+    except RbcjaxError:
+        if _means_embedded(options, None):
+            return None
+        raise
+    if _means_embedded(options, columns):
+        return None
+    if started and parse_date(started[-1]) and not isinstance(columns.frame.index, pd.PeriodIndex):
+        columns = prepared_columns(columns, Reading(start=started[-1]))
+    if not names and not options.observe:
+        raise stated.place.error("The file has no varobs.", "List the observed variables, as in varobs y c;")
+    if missing := [name for name in names if name not in options.observe and not columns.find(name)]:
+        cause = (
+            f"{columns.source} has no series named {listing(missing)}; it has: {listing(columns.names, 10)}."
+        )
+        raise DataError(
+            cause, f"Rename them there, or say how to make each, as in --observe '{missing[0]}=dlog(gdp)'."
+        )
+    index = columns.frame.index
+    rows = (
+        range(len(index))[sample_rows(index, options.sample)]
+        if options.sample
+        else _rows(stated, index, taken)
+    )
+    own = [name for name in names if name not in options.observe]
+    frame = pd.DataFrame({name: columns[name].iloc[rows] for name in own}, index[rows])
+    if in_levels and own:
+        if (frame <= 0).any(axis=None):
+            faulty = listing(frame.columns[(frame <= 0).any()])
+            cause = f"loglinear takes the data's logs, but {faulty} is not always positive."
+            raise stated.place.error(cause, "If the data are in logs already, add the option logdata.")
+        frame = np.log(frame)
+    taken += [name for name in ("loglinear", "logdata") if name in stated.state.options]
+    if is_demeaned := bool(stated.count("prefilter")):
+        taken.append("prefilter = 1")
+    if options.observe:
+        span = f"{index[rows[0]]}:{index[rows[-1]]}"
+        frame = frame.join(observed(columns, options.observe, span, []))[
+            [*dict.fromkeys([*names, *options.observe])]
+        ]
+    frame = frame - frame.mean() if is_demeaned else frame
+    frame.attrs = {"source": columns.source, "observe": dict(options.observe), "notes": reading.notes}
+    frame.attrs |= {"first_row": rows[0] + 1, "is_demeaned": is_demeaned}
+    return StatedData(frame, taken)
