@@ -45,6 +45,7 @@ nav:
       - Commands: commands.md
       - Your own model: models.md
       - Dynare files: dynare.md
+      - Running a Dynare project: projects.md
       - Your own data: data.md
       - Tests and confidence sets: inference.md
       - Bayesian estimation: bayesian.md

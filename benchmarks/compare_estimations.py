@@ -1,5 +1,6 @@
-"""The likelihood and the log prior against Dynare's, at the initial values of each estimation in a file.
+"""The likelihood and the log prior against Dynare's, for each estimation in a file.
 
+They are taken at the initial values, and at the saved mode if there is one.
 Where a project's data file is missing, both programs get the same sample, simulated from its model.
 """
 
@@ -7,40 +8,44 @@ import re
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 
-from in_octave import run_dynare, scratch_copy
+import pandas as pd
+from in_octave import WITHOUT_FIGURES, run_dynare, scratch_copy
 from scipy.io import savemat
 
 import rbcjax as rbc
 from rbcjax.dynare.build import model_at
 from rbcjax.dynare.estimation import stated_estimation
-from rbcjax.workflows.models import command_file
+from rbcjax.workflows.models import command_file, matlab_readers
 
 TOLERANCE = 1e-7
 # Dynare's own search for a steady state stops at residuals of eps^(1/3).
 SEARCHED_TOLERANCE = 1e-4
 
 STAND_INS = {
-    "stoch_simul.m": """
-function [info, oo_, options_, M_] = stoch_simul(M_, options_, oo_, varargin)
-  [oo_.steady_state, M_.params] = evaluate_steady_state(oo_.steady_state, M_, options_, oo_, true);
-  oo_.endo_simul = repmat(oo_.steady_state, 1, 2); info = 0;
-""",
+    # It would replace the sample that both programs get.
     "datatomfile.m": "function datatomfile(varargin)\n",
+    "execute_prior_posterior_function.m": """
+function oo_ = execute_prior_posterior_function(name, M_, options_, oo_, varargin)
+  oo_.prior_function_results = {1; 2};
+""",
     "dynare_estimation.m": """
 function unused = dynare_estimation(var_list_, varargin)
   global M_ options_ oo_ estim_params_ bayestopt_
-  o = options_; o.mode_file = ''; o.mode_compute = 4; o.plot_priors = 0; o.mh_replic = 0; o.load_mh_file = 0;
-  % Dynare's gain otherwise stops changing at 1e-6, which moves the likelihood in its fifth digit.
-  o.riccati_tol = 1e-14;
-  [data, about, x, ~, M, o, oo, e, p, bounds] = ...
-      dynare_estimation_init(var_list_, M_.fname, [], M_, o, oo_, estim_params_, bayestopt_);
-  [value, info] = dsge_likelihood(x, data, about, o, M, e, p, bounds, oo);
-  o.endogenous_prior = 0; plain = dsge_likelihood(x, data, about, o, M, e, p, bounds, oo);
-  prior = priordens(x, p.pshape, p.p6, p.p7, p.p3, p.p4, 1);
   file = fopen('rbcjax.txt', 'a');
-  fprintf(file, '%d %.17g %.17g\\n', info(1), -plain - prior, prior + plain - value); fclose(file);
-  unused = [];
+  for mode = {'', options_.mode_file}(1:1 + (exist([options_.mode_file '.mat'], 'file') == 2))
+    o = options_; o.mode_file = mode{1}; o.mode_compute = 4; o.plot_priors = 0; o.mh_replic = 0;
+    % Dynare's gain otherwise stops changing at 1e-6, which moves the likelihood in its fifth digit.
+    o.riccati_tol = 1e-14; o.load_mh_file = 0;
+    [data, about, x, ~, M, o, oo, e, p, bounds] = ...
+        dynare_estimation_init(var_list_, M_.fname, [], M_, o, oo_, estim_params_, bayestopt_);
+    [value, info] = dsge_likelihood(x, data, about, o, M, e, p, bounds, oo);
+    o.endogenous_prior = 0; plain = dsge_likelihood(x, data, about, o, M, e, p, bounds, oo);
+    prior = priordens(x, p.pshape, p.p6, p.p7, p.p3, p.p4, 1);
+    fprintf(file, '%d %.17g %.17g;', info(1), -plain - prior, prior + plain - value);
+  end
+  fprintf(file, '\\n'); fclose(file); unused = [];
 """,
+    **WITHOUT_FIGURES,
 }
 
 
@@ -76,14 +81,22 @@ def applies_to(path):
 
 def reference(path):
     with _with_data(path) as copy:
+        # Octave cannot read this format, with which the files' verbatim blocks only draw figures.
+        for old in list(copy.parent.glob("*.xls")):
+            names, *rows = matlab_readers().cells(old, 1).tolist()
+            frame = pd.DataFrame(rows, columns=names).apply(pd.to_numeric, errors="coerce")
+            series = {name: column.to_numpy() for name, column in frame.items() if str(name).isidentifier()}
+            savemat(old.with_suffix(".mat"), series, oned_as="column")
+            old.unlink()
+            copy.write_bytes(re.sub(rb"(?ms)^verbatim;.*?^end;", b"", copy.read_bytes()))
         return run_dynare(copy, STAND_INS)
 
 
-def _outcome(command, line):
+def _outcome(command, line, at_mode):
     code, loglik, log_prior = map(float, line.split()) if line else (None, 0, 0)
     try:
         model = _model(command)
-        ours = rbc.run(rbc.LikelihoodOptions(model))
+        ours = rbc.run(rbc.LikelihoodOptions(model, mode_file=at_mode))
     except rbc.RbcjaxError as error:
         return "refused" if code == 0 else "neither solves", error.cause.splitlines()[0][-110:]
     if code != 0:
@@ -96,7 +109,10 @@ def _outcome(command, line):
     gap = max(abs(a - b) / max(abs(b), 1) for a, b in pairs)
     allowed = TOLERANCE if model.equations.is_closed_form else SEARCHED_TOLERANCE
     detail = "; ".join(f"{a:.6f} and {b:.6f}" for a, b in pairs)
-    return "agrees" if gap <= allowed else "DIFFERS", f"{detail}; relative gap {gap:.1e}"
+    return (
+        "agrees" if gap <= allowed else "DIFFERS",
+        f"{'at the mode: ' * at_mode}{detail}; relative gap {gap:.1e}",
+    )
 
 
 def outcomes(path, lines):
@@ -105,4 +121,8 @@ def outcomes(path, lines):
             commands = _estimations(copy)
         except rbc.RbcjaxError as error:
             return [("refused" if lines else "neither solves", error.cause.splitlines()[0][-110:])]
-        return [_outcome(command, "".join(lines[j : j + 1])) for j, command in enumerate(commands)]
+        return [
+            _outcome(command, point, at_mode=bool(k))
+            for j, command in enumerate(commands)
+            for k, point in enumerate("".join(lines[j : j + 1]).rstrip(";").split(";"))
+        ]

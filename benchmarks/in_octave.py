@@ -9,6 +9,13 @@ import tempfile
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+# Octave has no screen to draw on here.
+WITHOUT_FIGURES = {
+    f"{name}.m": f"function varargout = {name}(varargin)\n  varargout = cell(1, nargout);\n"
+    for name in """figure subplot plot title legend axis hold xlabel ylabel xlim ylim print orient
+    ksdensity""".split()
+}
+
 
 @contextmanager
 def scratch_copy(path):
@@ -23,7 +30,8 @@ def run_dynare(path, stand_ins, seconds=120):
     answer = path.with_name("rbcjax.txt")
     for name, text in stand_ins.items():
         path.with_name(name).write_text(text)
-    words = ["octave", "--no-gui", "--quiet", "--eval", f"dynare {path.name} nograph nolog"]
+    code = f"try, pkg load io; end; dynare {path.name} nograph nolog"
+    words = ["octave", "--no-gui", "--quiet", "--eval", code]
     with suppress(subprocess.TimeoutExpired):
         subprocess.run(words, cwd=path.parent, capture_output=True, stdin=subprocess.DEVNULL, timeout=seconds)
     for name in stand_ins:

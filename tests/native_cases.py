@@ -17,6 +17,7 @@ from rbcjax.model.formulas import vector_formulas
 from rbcjax.model.graph import Graph, operations
 from rbcjax.optimise.directions import empty_memory, preconditioned
 from rbcjax.statespace.doubling import exact_likelihood
+from rbcjax.statespace.kalman import Belief
 
 COUNT = 17
 BINARY = "+ - * / ^ min max < > <= >= == !=".split()
@@ -76,6 +77,16 @@ def exact(rng, length, presample, *sizes):
 
     data = rng.normal(size=(COUNT, length + 1, sizes[1]))
     return densities, [*system(rng, *sizes), data[:, 0], data[:, 1:]]
+
+
+def exact_from_a_start(rng, length, presample, *sizes):
+    def densities(t, r, z, d, factor, errors, mean, data, first):
+        start = Belief(first[0], first[1:] @ first[1:].T)
+        linear = rbc.StateSpace(t, r, z, d, mean, factor, errors[0], (), ())
+        return exact_likelihood(linear, data, presample, start)
+
+    first = rng.normal(size=(COUNT, sizes[0] + 1, sizes[0]))
+    return densities, [*exact(rng, length, presample, *sizes)[1], first]
 
 
 def hermitian(parts):
@@ -146,6 +157,7 @@ CASES = {
     "spectrum, one series": (spectrum, 4, 1, 2),
     "spectrum, several series": (spectrum, 11, 3, 2),
     "exact, small": (exact, 45, 4, 3, 1, 1),
+    "exact, from a start": (exact_from_a_start, 21, 2, 4, 3, 2),
     "exact, large": (exact, 32, 0, 13, 3, 2),
     "whittle, one series": (whittle, 1, 21),
     "whittle, several series": (whittle, 3, 10),

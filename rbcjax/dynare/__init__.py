@@ -1,5 +1,5 @@
-"""Reads Dynare's .mod language into a Model. No text from a file is ever executed.
+"""Reads Dynare's .mod language into a Model and a list of commands.
 
-source -> macros -> scanner -> reader (with matlab, shocks and estimated) -> timing -> build.
-Only `program` and `build` import JAX, so a typo is reported before anything compiles.
+source -> macros -> scanner -> statements -> reader or commands -> timing -> build.
+Only `system` and `build` import JAX, so a typo is reported before anything compiles.
 """

@@ -27,6 +27,8 @@ _IN_MATLAB = re.compile(
 )
 _WORD = re.compile(r"[A-Za-z_][A-Za-z0-9_]*")
 _ASSIGNS = re.compile(r"\s*=(?!=)")
+# Since Dynare 6 this is a command, so others may follow it on its line.
+_RESID = re.compile(r"resid(\s*\(\w*\))? *;")
 _DATA_COMMAND = re.compile(r"\s*\(\s*\w+\s*=")
 _VERBATIM_END = re.compile(r"^[ \t]*end[ \t]*;", re.MULTILINE | re.IGNORECASE)
 
@@ -109,6 +111,8 @@ class Scanner:
                 while "]" not in rows[-1].text:
                     rows.append(self._until_end(_IN_STATEMENT))
                 yield Statement("sigma_e", rows[0], rows)
+            elif _RESID.match(text, self._offset):
+                yield Statement("matlab", self._until_end(_IN_STATEMENT))
             elif word not in COMMANDS or is_assigned or self._is_matlab(word):
                 yield Statement("matlab", self._until_end(_IN_MATLAB))
             elif word == "verbatim":

@@ -121,9 +121,8 @@ def first_periods(system: StateSpace, data: Float[Array, "periods series"], firs
         state = Joint(x.mean[:count], x.covariance[:count, :count], x.diffuse[:count, :count])
         return _ahead(system, state), (Belief(*state[:2]), found)
 
-    last, (beliefs, (constants, squares, is_diffuse, is_regular)) = lax.scan(
-        period, first, data - system.mean[None]
-    )
+    last, (beliefs, found) = lax.scan(period, first, data - system.mean[None])
+    constants, squares, is_diffuse, is_regular = found
     return FirstPeriods(
         constant=constants.sum(axis=1),
         squares=squares.sum(axis=1),

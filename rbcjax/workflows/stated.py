@@ -103,7 +103,7 @@ def apply_stated(
         * (model.has_endogenous_prior and (is_bayesian or type(options) is LikelihoodOptions))
     )
     model = _at_mode(model, stated, options, data.taken)
-    source = f"the {stated.state.command} command on line {stated.place.line.number}"
+    source = f"the file, for its {stated.state.command} on line {stated.place.line.number}"
     cause = f"Taken from {source}: {'; '.join(data.taken)}."
     model.notes = (Note("from-file", cause), *model.notes)
     return replace(options, **changes), model

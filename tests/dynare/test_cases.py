@@ -6,8 +6,11 @@ from pathlib import Path
 
 import pytest
 
-FOLDER = Path(__file__).with_name("cases")
-CASES = json.loads((FOLDER / "cases.json").read_text())
+CASES = {
+    line: (folder, case)
+    for folder in map(Path(__file__).with_name, ["cases", "projects"])
+    for line, case in json.loads((folder / "cases.json").read_text()).items()
+}
 
 
 def found_at(result, path):
@@ -23,8 +26,8 @@ def found_at(result, path):
     "line", [pytest.param(line, marks=[pytest.mark.slow] * line.startswith("sample")) for line in CASES]
 )
 def test_case(line, command, monkeypatch):
-    monkeypatch.chdir(FOLDER)
-    case, quick = CASES[line], ["--confidence-bootstrap", "0"] * line.startswith("estimate")
+    (folder, case), quick = CASES[line], ["--confidence-bootstrap", "0"] * line.startswith("estimate")
+    monkeypatch.chdir(folder)
     code, out, err = command(*line.split(), *quick, "--json")
     assert bool(code) == (case.get("refusal") == "needed") or case.get("refusal") == "allowed", err
     said = re.sub(r"\w+\.mod\b", "FILE", " ".join(err.split()))

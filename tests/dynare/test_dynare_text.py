@@ -59,7 +59,10 @@ def test_macros(file, text, expected):
         "rho = 0.1; set_param_value('rho', rho*5)\nclose all",
         "rho = 0.5; A = [1 2; 3 4];\nfor j = 1:2, disp(A(end, j)); end",
         "verbatim;\n t = 0.25*2;\nend;\nrho = t;",
-        "parameters unused; unused = fzero(@sin, 1); rho = 0.5;",
+        "parameters unused; unused = fminsearch(@sin, 1); rho = 0.5;",
+        "rho = fzero(@(r) r - 0.5, 0);",
+        "rho = 0.1;\nif 1\n rho = 0.5;\nend",
+        "rho = 0.1;\nM_.params(1) = 0.5;",
     ],
 )
 @pytest.mark.parametrize(("encoding", "ending"), [("utf-8-sig", "\n"), ("cp1252", "\r\n"), ("utf-16", "\r")])
@@ -71,20 +74,20 @@ def test_comments_matlab_and_encodings(file, text, encoding, ending):
 @pytest.mark.parametrize(
     ("text", "line", "words"),
     [
-        ("rho = fzero(@(r) r - 0.5, 0);", 2, "MATLAB computes"),
-        ("t = 0.5;\nt = max(roots([1 2]));\nrho = t;", 3, "MATLAB computes"),
+        ("rho = fminsearch(@(r) r^2, 1);", 2, "'fminsearch' is not a variable here"),
+        ("t = 0.5;\nt = max(roots([1 2]));\nrho = t;", 3, "Computing 't' in MATLAB.*'roots' is not"),
         ("t = 0.5;\nload values\nrho = t;", 3, "Computing 't' in MATLAB"),
         ("t = 0.5;\nif rand > 0.5\n t = 0.1;\nend\nrho = t;", 4, "Computing 't' in MATLAB"),
-        ("rho = 0.5;\nif 1\n rho = 0.1;\nend", 4, "inside MATLAB's block of line 3"),
-        ("rho = 0.5;\nM_.params(1) = 0.1;", 3, "can alter the model"),
-        ("rho = 0.5;\neval('rho = 0.1');", 3, "can alter the model"),
+        ("rho = 0.5;\nif rand > 0.5\n rho = 0.1;\nend", 4, "inside MATLAB's block of line 3"),
+        ("rho = 0.5;\nM_.Sigma_e(1) = 0.1;", 3, "can alter the model"),
+        ("rho = 0.5;\nevalin('base', 'rho = 0.1');", 3, "can alter the model"),
         ("rho = 0.5;\nt = 1; rho = 0.1;", 3, "a line of its own"),
         ("rho = 0.5;\ncalibrate;", 3, "calibrate.m"),
         ("rho = 0.5;\nramsey_model(planner_discount=1);", 3, "ramsey_model is not supported"),
         ("rho = 0.5;\nload_params_and_steady_state('a.txt');", 3, "not supported"),
         ("rho = 0.5;\nstoch_simul(partial_information);", 3, "partial_information"),
-        ("rho = 0.5;\nsteady_state_model; x = helper(rho); end;", 3, "MATLAB functions are not"),
-        ("rho = __import__('os').system('touch ran');", 2, "not expected"),
+        ("rho = 0.5;\nsteady_state_model; x = helper(rho); end;", 3, "neither declared nor a function"),
+        ("rho = __import__('os').system('touch ran');", 2, "'__import__' is not a variable"),
         ("rhoo = 0.5;", 1, "Line 2 assigns 'rhoo'"),
         ("rho = 0.5", 3, "missing semicolon"),
         ("rho = 0.5; check\nrho = 0.1;", 2, "runs into the next line"),
@@ -109,15 +112,15 @@ def test_comments_matlab_and_encodings(file, text, encoding, ending):
 )
 def test_refusals_give_their_line(file, tmp_path, monkeypatch, text, line, words):
     monkeypatch.chdir(tmp_path)
-    file("set_param_value('rho', 0.1)", "calibrate.m")
+    file("set_param_value('rho', rand)", "calibrate.m")
     with pytest.raises(rbc.ModelError, match=rf"(?s)^m.mod, line {line}: .*{words}"):
         rbc.load_model(file(HEAD + text + MODEL))
     assert not (tmp_path / "ran").exists()
 
 
-def test_a_steady_state_file_is_refused(file):
+def test_a_steady_state_file_needs_dynares_signature(file):
     file("function ys = m_steadystate()", "m_steadystate.m")
-    with pytest.raises(rbc.ModelError, match=r"line 3: The MATLAB steady-state file m_steadystate\.m"):
+    with pytest.raises(rbc.ModelError, match=r"m_steadystate\.m, line 1: A steady-state file starts"):
         rbc.load_model(file(HEAD + "rho = 0.5;" + MODEL))
 
 

@@ -67,7 +67,7 @@ def test_a_fit_takes_the_state_at_estimation_and_follows_a_users_changes(load):
 
 
 def test_a_fault_between_the_commands_stops_only_the_fit(load):
-    model = load(HEAD + "stoch_simul(order=1);\nM_.params(1) = 0.1;\n" + FREE + "estimation;")
+    model = load(HEAD + "stoch_simul(order=1);\nM_.Sigma_e(1) = 0.1;\n" + FREE + "estimation;")
     with pytest.raises(rbc.ModelError, match="line 6: MATLAB code that can alter"):
         rbc.Whittle(model, rbc.solve(model).simulate(20))
 

@@ -1,0 +1,107 @@
+"""A file's own commands and options."""
+
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import rbcjax as rbc
+
+PROJECTS = Path(__file__).parents[1] / "dynare" / "projects"
+HEAD = """var y; varexo e; parameters rho mu; rho = 0.6; mu = 2;
+model; y = (1-rho)*mu + rho*y(-1) + e; end;
+steady_state_model; y = mu; end; shocks; var e; stderr 0.5; end; varobs y;
+"""
+FREE = "estimated_params; rho, 0.6, -0.99, 0.99; stderr e, 0.5, 0.01, 5; end;\n"
+
+
+@pytest.fixture
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(shutil.copytree(PROJECTS, tmp_path / "project"))
+    return Path.cwd()
+
+
+def results(command, text, *words, code=0):
+    Path("m.mod").write_text(HEAD + text)
+    found, out, err = command("run", "m.mod", "--json", "--confidence-bootstrap", 0, *words)
+    assert found == code, err
+    return json.loads(out)["commands"]
+
+
+def test_commands_run_in_order_and_go_on_after_one_that_cannot(folder, command):
+    text = """resid; steady; check; stoch_simul(order=1, irf=3) y;
+    perfect_foresight_setup(periods=9); write_latex_dynamic_model;
+    rho = 1.5; check; rho = 0.5; histval; y(0) = 3; end; forecast(periods=2);"""
+    found = results(command, text, "--out", "saved", code=1)
+    assert [c["status"] for c in found] == [*["ok"] * 4, "not supported", "skipped", "failed", "ok"]
+    assert [c["line"] for c in found] == [4] * 4 + [5] * 2 + [6] * 2
+    _, steady, check, simulated, *_, failed, forecast = (c["result"] or c for c in found)
+    assert steady["steady_state"] == {"y": 2}
+    assert check["eigenvalues"]["modulus"] == pytest.approx([0.6])
+    assert simulated["irf"]["e"]["y"] == pytest.approx([0.5, 0.3, 0.18])
+    assert simulated["std"]["y"] == pytest.approx(0.5 / 0.8)
+    assert "Blanchard-Kahn" in failed["error"]
+    assert forecast["forecast"]["variables"]["y"]["mean"] == pytest.approx([2.5, 2.25])
+    saved = rbc.Report.load("saved")
+    assert [section.title for section in saved.sections][-1] == "forecast, line 6"
+    assert "not supported" in Path("saved/report.html").read_text()
+
+
+def test_later_commands_take_an_estimations_result(folder, command):
+    estimation = (
+        "estimation(datafile='obs.csv', presample=1, forecast=1); stoch_simul(order=1); shock_decomposition;"
+    )
+    fit, simulated, history = (c["result"] for c in results(command, FREE + estimation))
+    y = pd.read_csv("obs.csv")["y"].to_numpy() - 2
+    rho = y[1:] @ y[:-1] / (y[:-1] @ y[:-1])
+    assert fit["estimates"]["rho"] == pytest.approx(rho, abs=1e-6)
+    assert fit["forecast"]["variables"]["y"]["mean"] == pytest.approx([2 + rho * y[-1]], abs=1e-6)
+    assert simulated["roots"] == pytest.approx([abs(rho)], abs=1e-6)
+    assert history["smoothed_shocks"]["e"][1:] == pytest.approx(y[1:] - rho * y[:-1], abs=1e-6)
+
+
+def test_they_do_not_take_the_calibration_if_it_failed(folder, command):
+    found = results(command, FREE + "estimation(datafile=absent); stoch_simul(order=1);", code=1)
+    assert [c["status"] for c in found] == ["failed", "failed"]
+    assert "no datafile 'absent'" in found[0]["error"]
+    assert "estimates are needed" in found[1]["error"]
+
+
+def test_the_method_of_moments_matches_its_products(folder, command):
+    text = """matched_moments; y*y; y*y(-1); end;
+    method_of_moments(mom_method=GMM, datafile='obs.csv', order=1, prefilter=1);"""
+    (found,) = results(command, FREE + text)
+    y = pd.read_csv("obs.csv")["y"].to_numpy()
+    y = y - y.mean()
+    rho = np.mean(y[1:] * y[:-1]) / np.mean(y**2)
+    right = {"rho": rho, "stderr_e": np.sqrt(np.mean(y**2) * (1 - rho**2))}
+    assert found["result"]["estimates"] == pytest.approx(right, abs=1e-5)
+
+
+def test_flags_override_the_file_and_data_replaces_its_options(folder, command):
+    def loglik(*words):
+        return command.json("likelihood", *words)["loglik"]
+
+    assert "presample = " in command.json("likelihood", "presample.mod")["notes"][0]
+    whole = loglik("datafile.mod")
+    assert loglik("presample.mod", "--presample", 0) == pytest.approx(whole)
+    assert loglik("window.mod", "--data", "obs.csv", "--method", "kalman") == pytest.approx(whole)
+    assert loglik("datafile.mod", "--method", "fourier", "--zero-frequency") == pytest.approx(whole)
+    assert loglik("datafile.mod", "--method", "whittle") == pytest.approx(
+        loglik("datafile.mod", "--data", "obs.csv")
+    )
+
+
+def test_python_has_the_same_call(folder):
+    (estimation,) = rbc.run("datafile.mod").commands
+    assert estimation.results[0].loglik == pytest.approx(-16.7928188148)
+
+
+def test_smets_wouters_unchanged(collection, command, tmp_path):
+    path = collection / "Smets_Wouters_2007" / "Smets_Wouters_2007_45.mod"
+    assert command.json("likelihood", path)["loglik"] == pytest.approx(-2023.50851, abs=1e-5)
+    statuses = {c["name"]: c["status"] for c in command.json("run", path, "--out", tmp_path)["commands"]}
+    assert statuses["estimation"] == statuses["shock_decomposition"] == "ok"
