@@ -2,12 +2,13 @@
 
 import sys
 from functools import partial
-from pathlib import Path
 
+import fit_studies
 import numpy as np
 import pandas as pd
 from scipy.signal import lfilter
 from scipy.special import chdtrc
+from simulated import INSIDE, LENGTH, NEW_KEYNESIAN, ON_A_FACE, samples_of
 
 import rbcjax as rbc
 from rbcjax.diagnostics.bootstrap import Stream, critical_values, rounds
@@ -16,20 +17,8 @@ from rbcjax.diagnostics.likelihood_ratio import asymptotic_test, calibrated
 from rbcjax.diagnostics.moment_bootstrap import refitted
 
 LIKELIHOODS = {"whittle": rbc.Whittle, "fourier": rbc.Fourier, "kalman": rbc.Kalman}
-# As in the embedded data.
-LENGTH = 202
-ON_A_FACE = {"phi": [0, 0.29, 0.5, 0.21], "sigma": 0.0128}
-INSIDE = {"phi": [0.25] * 4, "sigma": 0.0128}
-NEW_KEYNESIAN = Path(__file__).parents[1] / "examples" / "new_keynesian.mod"
 # The sets' widths come from the first so many samples.
 WIDTH_SAMPLES = 20
-
-
-def samples_of(model, params, count, length=LENGTH):
-    solution = rbc.solve(model, params)
-    for seed in range(count):
-        print(f"{model.name}: sample {seed + 1} of {count}", end="\r", file=sys.stderr)
-        yield solution.simulate(length, seed=seed)[list(model.observables)]
 
 
 def size_and_blame(objective, data, against, **search):
@@ -101,6 +90,31 @@ def coverage_study(source, params, options):
     model = rbc.load_model(source)
     fits = [rbc.estimate(rbc.Whittle(model, data)) for data in samples_of(model, params, options.samples)]
     return coverage(fits, rbc.solve(model, params).params)
+
+
+def diffuse_coverage(options):
+    """A random walk plus an autoregressive cycle, observed in its level."""
+    model = rbc.Model(
+        variables="trend cycle y",
+        shocks={"u": "trend_size", "e": "cycle_size"},
+        parameters={
+            "rho": rbc.Parameter(0.5, 0, 0.95),
+            "trend_size": rbc.Parameter(0.5, 0),
+            "cycle_size": rbc.Parameter(1.0, 0),
+        },
+        equations=lambda lag, now, lead, shock, p: [
+            now.trend - lag.trend - shock.u,
+            now.cycle - p.rho * lag.cycle - shock.e,
+            now.y - now.trend - now.cycle,
+        ],
+        steady_state=lambda p: dict.fromkeys(["trend", "cycle", "y"], 0.0),
+        observables="y",
+        free="rho trend_size cycle_size",
+    )
+    objectives = (
+        rbc.Kalman(model, d, initial_state="diffuse") for d in samples_of(model, None, options.samples)
+    )
+    return coverage([rbc.estimate(own, points=256, starts=8) for own in objectives], rbc.solve(model).params)
 
 
 def power(options):
@@ -187,5 +201,11 @@ STUDIES = {
     "power": power,
     "fat-tails": fat_tails,
     "moments": moments,
+    "fit-face": partial(fit_studies.size, "time-to-build", ON_A_FACE, rbc.Whittle),
+    "fit-several": partial(fit_studies.size, NEW_KEYNESIAN, None, rbc.Kalman),
+    "fit-power": fit_studies.power,
+    "watson": fit_studies.watson_of_a_true_model,
+    "strength": fit_studies.expected_errors_and_power,
+    "coverage-diffuse": diffuse_coverage,
     "large": large,
 }

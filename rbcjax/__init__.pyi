@@ -7,9 +7,18 @@ from .diagnostics.by_band import estimate_by_band as estimate_by_band
 from .diagnostics.confidence_sets import ConfidenceSets as ConfidenceSets
 from .diagnostics.confidence_sets import confidence_sets as confidence_sets
 from .diagnostics.fit import Fit as Fit
+from .diagnostics.goodness_of_fit import FitTest as FitTest
+from .diagnostics.goodness_of_fit import fit_test as fit_test
+from .diagnostics.identification.distance import Distance as Distance
+from .diagnostics.identification.distance import distance as distance
+from .diagnostics.identification.local import Identification as Identification
+from .diagnostics.identification.local import identify as identify
+from .diagnostics.identification.nearest import nearest_point as nearest_point
 from .diagnostics.likelihood_ratio import LRTest as LRTest
 from .diagnostics.likelihood_ratio import lr_test as lr_test
 from .diagnostics.monte_carlo import monte_carlo as monte_carlo
+from .diagnostics.watson import WatsonFit as WatsonFit
+from .diagnostics.watson import watson_fit as watson_fit
 from .model.definition import Names as Names
 from .moments.moments import Moments as Moments
 from .objectives.base import Objective as Objective
@@ -48,6 +57,7 @@ from .workflows.grid import grid as grid
 from .workflows.models import load_model as load_model
 from .workflows.options import EstimateOptions as EstimateOptions
 from .workflows.options import GridOptions as GridOptions
+from .workflows.options import IdentifyOptions as IdentifyOptions
 from .workflows.options import LikelihoodOptions as LikelihoodOptions
 from .workflows.options import MomentsOptions as MomentsOptions
 from .workflows.options import RunOptions as RunOptions

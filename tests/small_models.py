@@ -71,3 +71,54 @@ def new_keynesian():
         observables="gap inflation",
         free="kappa phi_pi rho sigma",
     )
+
+
+@cache
+def an_schorfheide(unit=1.0):
+    """With Qu and Tkachenko's values. `unit` rescales the series y and the parameter phi."""
+
+    def equations(lag, now, lead, shock, p):
+        gap, slope = now.y / unit - now.g, p.tau * (1 - p.nu) / (p.nu * p.phi * unit * p.P)
+        rule = p.rho_R * lag.R + (1 - p.rho_R) * (p.psi1 * now.pi + p.psi2 * gap)
+        return [
+            gap - lead.y / unit + lead.g + (now.R - lead.pi - lead.z) / p.tau,
+            now.pi - p.beta * lead.pi - slope * gap,
+            now.c - gap,
+            now.R - rule - p.v_R**0.5 * shock.e_R,
+            now.g - p.rho_g * lag.g - p.v_g**0.5 * shock.e_g,
+            now.z - p.rho_z * lag.z - p.v_z**0.5 * shock.e_z,
+        ]
+
+    values = [2, 0.9975, 0.1, 53.6797 / unit, 1.008**2, 1.5, 0.125, 0.75, 0.95, 0.9, 0.4, 3.6, 0.9]
+    names = "tau beta nu phi P psi1 psi2 rho_R rho_g rho_z v_R v_g v_z".split()
+    return rbc.Model(
+        variables="R y pi c g z",
+        shocks=dict.fromkeys(["e_R", "e_g", "e_z"], 1.0),
+        parameters=dict(zip(names, values, strict=True)),
+        equations=equations,
+        steady_state=lambda p: dict.fromkeys(["R", "y", "pi", "c", "g", "z"], 0.0),
+        observables="R y pi c",
+    )
+
+
+@cache
+def arma():
+    """x = mu + a (x(-1) - mu) + e + b e(-1), and `double` is twice that."""
+    return rbc.Model(
+        variables="x past double",
+        shocks={"e": "sigma"},
+        parameters={
+            "a": rbc.Parameter(0.0, bounds=(-0.95, 0.95)),
+            "b": rbc.Parameter(0.0, bounds=(-4, 4)),
+            "sigma": rbc.Parameter(1.0, bounds=(0.05, 10)),
+            "mu": rbc.Parameter(1.0, bounds=(-5, 5)),
+        },
+        equations=lambda lag, now, lead, shock, p: [
+            now.x - p.mu - p.a * (lag.x - p.mu) - shock.e - p.b * lag.past,
+            now.past - shock.e,
+            now.double - 2 * now.x,
+        ],
+        steady_state=lambda p: {"x": p.mu, "past": 0.0, "double": 2 * p.mu},
+        observables="x",
+        free="a sigma",
+    )

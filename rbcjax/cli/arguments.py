@@ -56,6 +56,21 @@ def _moments_options(command: argparse.ArgumentParser) -> None:
     add = _moment_choices(command, "none")
     add("--variables", metavar="a,b", help="default: all")
     add("--lags", type=at_least(1), default=5, metavar="N", help="of the autocorrelations; default: 5")
+    add("--watson", action="store_true", help="add Watson's measure of fit to the data, by band")
+
+
+def _parameter_options(add: Callable[..., Any]) -> None:
+    add("--bounds", **assignments(number_range, "theta=0.2:0.5"), help="in place of the model's own")
+    add(
+        "--prior",
+        **assignments(prior, "rho=beta(0.5,0.2)"),
+        help="a shape with its mean and standard deviation, or uniform(low,high)",
+    )
+    add(
+        "--measurement-error",
+        **assignments(number, "dy=0.001"),
+        help="add an error of this standard deviation, as me_dy",
+    )
 
 
 def _objective_options(command: argparse.ArgumentParser) -> None:
@@ -84,17 +99,7 @@ def _objective_options(command: argparse.ArgumentParser) -> None:
     add("--band", metavar="BAND", help="only low, business-cycle, high, or periods such as 6:32")
     add("--zero-frequency", action="store_true", help="keep frequency zero")
     add("--presample", type=at_least(0), metavar="N", help="kalman: leave the first N periods out of the sum")
-    add("--bounds", **assignments(number_range, "theta=0.2:0.5"), help="in place of the model's own")
-    add(
-        "--prior",
-        **assignments(prior, "rho=beta(0.5,0.2)"),
-        help="a shape with its mean and standard deviation, or uniform(low,high)",
-    )
-    add(
-        "--measurement-error",
-        **assignments(number, "dy=0.001"),
-        help="add an error of this standard deviation, as me_dy",
-    )
+    _parameter_options(add)
     add = _moment_choices(command, "hp")
     add("--weighting", choices=["identity", "diagonal", "two-step", "iterated"], help="default: diagonal")
     add("--covariance", choices=["data", "model"], help="of the moments: HAC, or simulated; default: data")
@@ -116,6 +121,26 @@ def _solve_options(command: argparse.ArgumentParser) -> None:
         "--unit-shocks", action="store_true", help="shocks of one unit, not one standard deviation"
     )
     command.add_argument("--variables", metavar="a,b", help="those that are shown; default: all")
+
+
+def _identify_options(command: argparse.ArgumentParser) -> None:
+    _model_options(command)
+    _output_options(command)
+    add = command.add_argument_group("what would be observed and estimated").add_argument
+    add("--free", metavar="a,b", help="by default the model's free parameters, or else all")
+    add("--observables", metavar="a,b", help="by default the model's, or else all variables")
+    add("--band", metavar="BAND", help="only low, business-cycle, high, or periods such as 6:32")
+    add("--means", action="store_true", help="use the series' means too")
+    add("--length", type=at_least(4), metavar="N", help="observations, for errors and power; default: 200")
+    _parameter_options(add)
+    add = command.add_argument_group("other points").add_argument
+    add("--prior-draws", type=at_least(0), metavar="N", help="check the rank at N draws from the prior")
+    add("--against", metavar="MODEL", help="give the distance to this model")
+    add("--against-set", **assignments(number, "a=1"), help="its values, or those of another point")
+    add("--nearest", action="store_true", help="search for the other point whose spectrum is nearest")
+    add("--against-free", metavar="a,b", help="the other model's parameters in that search")
+    add("--radius", type=number, metavar="R", help="the least relative change in that search; default: 0.1")
+    add("--seed", type=at_least(0), default=0, metavar="N", help="default: 0")
 
 
 def _run_options(command: argparse.ArgumentParser) -> None:
@@ -158,6 +183,15 @@ def _estimate_options(command: argparse.ArgumentParser) -> None:
         metavar="N",
         help="samples that calibrate the confidence sets; default: 199; 0: asymptotic only",
     )
+    add(
+        "--fit-test",
+        type=at_least(19),
+        nargs="?",
+        const=199,
+        metavar="N",
+        help="test the fit with no alternative, calibrated on N samples; default: 199",
+    )
+    add("--watson", action="store_true", help="add Watson's measure of fit, by band")
     add("--by-band", action="store_true", help="estimate again on each frequency band alone")
     add("--forecast", type=at_least(1), metavar="N", help="kalman: forecast N periods from the estimate")
 
@@ -194,6 +228,7 @@ _COMMANDS: dict[str, tuple[str, Callable[[argparse.ArgumentParser], None] | None
     "run": ("carry out the commands of a Dynare file, and write one report", _run_options),
     "solve": ("steady state, policy function and impulse responses", _solve_options),
     "moments": ("the model's moments, beside the data's", _moments_options),
+    "identify": ("whether the parameters can be told apart, and from which frequencies", _identify_options),
     "data": ("show how a data file is read", data_command_options),
     "likelihood": ("one evaluation of the objective, with its gradient", _objective_options),
     "estimate": ("the best fit, and tests of it by frequency", _estimate_options),

@@ -27,6 +27,7 @@ _OPTIONS: dict[str, type[jobs.ModelOptions]] = {
     "run": jobs.RunOptions,
     "solve": jobs.SolveOptions,
     "moments": jobs.MomentsOptions,
+    "identify": jobs.IdentifyOptions,
     "likelihood": jobs.LikelihoodOptions,
     "estimate": jobs.EstimateOptions,
     "sample": jobs.SampleOptions,
@@ -53,6 +54,7 @@ def _axis(first: float, last: float, count: int) -> list[float]:
 def _options(kind: type[Options], arguments: Namespace) -> Options:
     given: dict[str, Any] = vars(arguments) | {"params": arguments.set, "progress": True}
     given["moments"] = given.get("moment")
+    given["against_params"] = given.get("against_set")
     given["axes"] = {name: _axis(*ends) for name, ends in given.get("axis", {}).items()}
     given["priors"] = {
         name: Prior(shape, None, None, *numbers[:2]) if shape == "uniform" else Prior(shape, *numbers)

@@ -24,6 +24,7 @@ class Stream(IntEnum):
     LIKELIHOOD_RATIO = 1001
     CONFIDENCE_SETS = 1002
     MOMENTS = 1003
+    GOODNESS_OF_FIT = 1004
 
 
 def critical_values(replicates: np.ndarray, level: float = LEVEL) -> np.ndarray:

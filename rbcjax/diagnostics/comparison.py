@@ -1,21 +1,20 @@
 """The likelihood ratio and its parts by frequency, on the data and on simulated samples alike."""
 
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from rbcjax.diagnostics.bootstrap import Stream, in_waves, round_name
+from rbcjax.diagnostics.bootstrap import Stream
 from rbcjax.diagnostics.nesting import Alternative, shared_values
+from rbcjax.diagnostics.refitting import Refitter
 from rbcjax.objectives.protocols import PartsByFrequency
 from rbcjax.optimise.batches import Batch
 from rbcjax.optimise.estimate import Estimate
 from rbcjax.optimise.identity import describe_run
 from rbcjax.optimise.local import maximise_many
 from rbcjax.optimise.p_values import MOST_SEQUENTIAL, Bootstrap
-from rbcjax.optimise.replicates import ROUND, SharedSearch
+from rbcjax.optimise.replicates import SharedSearch
 from rbcjax.runtime.journal import Journal, OutFolder
-from rbcjax.runtime.progress import progress_bar
 
 
 class Ratios(NamedTuple):
@@ -44,18 +43,17 @@ def means_for(
     return np.asarray(objective.model.solved(vector).select(objective.observables).mean)
 
 
-class Comparison:
+class Comparison(Refitter):
     """Fits both models to any sample, with one search for all.
 
     The alternative's estimate from the data is never a start: it would help the data and no other sample.
     """
 
     def __init__(self, fit: Estimate, alternative: Estimate, near: Alternative) -> None:
-        own, other = fit.objective.normalised()[0], alternative.objective.normalised()[0]
-        assert isinstance(own, PartsByFrequency)
+        super().__init__(fit)
+        other = alternative.objective.normalised()[0]
         assert isinstance(other, PartsByFrequency)
-        self.objective, self._other, self._near, self._estimate = own, other, near, fit._vector
-        self._search = SharedSearch(own, fit._region, fit._vector, fit.seed)
+        self._other, self._near = other, near
         self._other_search = SharedSearch(other, near.region, alternative._vector, fit.seed)
 
     def _alternative_starts(self, estimates: np.ndarray) -> list[np.ndarray]:
@@ -65,12 +63,6 @@ class Comparison:
         own, space, nearest = self.objective.model.parameters, self._near.region.space, self._near.hints[0]
         named = (space.named(nearest) | shared_values(own.named(vector), space) for vector in estimates)
         return [nearest, np.array([list(values.values()) for values in named])]
-
-    def estimates(self, samples: np.ndarray, start: np.ndarray) -> tuple[np.ndarray, np.ndarray, Batch]:
-        """The model's estimate and log likelihood on each sample, and the samples as a batch."""
-        batch = Batch(self.objective, list(map(self.objective.for_sample, samples)))
-        found = self._search(batch, [start])
-        return found.vectors[:, 0], found.values[:, 0], batch
 
     def __call__(self, samples: np.ndarray, start: np.ndarray) -> Ratios:
         """`start` is where the model was simulated, for all samples or for each."""
@@ -102,29 +94,14 @@ class Comparison:
 
     def bootstrap(self, count: int | None, progress: bool, out: OutFolder = None) -> Ratios:
         """The data first, then `count` samples from the model; by default, until the answer is clear."""
-        own, found, most = self.objective, list[Ratios](), count or MOST_SEQUENTIAL
-        truths = np.tile(self._estimate, (ROUND, 1))
-
-        journal = self._journal(out, progress)
-
-        def fitted(numbers: np.ndarray) -> Ratios:
-            drawn = own.simulated(
-                truths, self._search.seed, Stream.LIKELIHOOD_RATIO, np.resize(numbers, ROUND)
-            )
-            samples = [drawn[j] if number else own.data.to_numpy() for j, number in enumerate(numbers)]
-            return self(np.array(samples), self._estimate)
-
-        def one_round(numbers: np.ndarray) -> Ratios:
-            ratios = Ratios(*journal.step(round_name(numbers), partial(fitted, numbers)))
-            advance(int(np.count_nonzero(numbers)))
-            return ratios
-
-        with progress_bar(progress, "Calibrating the test", most, "samples") as advance:
-            for latest in in_waves(one_round, most + 1):
-                found.append(latest)
-                statistics = np.concatenate([ratios.statistics for ratios in found])
-                if count is None and Bootstrap.of(statistics[0], statistics[1:]).is_clear:
-                    break
+        found, journal = list[Ratios](), self._journal(out, progress)
+        for latest in self.in_rounds(
+            self, count or MOST_SEQUENTIAL, Stream.LIKELIHOOD_RATIO, journal, progress
+        ):
+            found.append(Ratios(*latest))
+            statistics = np.concatenate([ratios.statistics for ratios in found])
+            if count is None and Bootstrap.of(statistics[0], statistics[1:]).is_clear:
+                break
         return Ratios(statistics, np.concatenate([ratios.parts for ratios in found]))
 
     def gain_without(self, is_left_out: np.ndarray) -> np.ndarray:

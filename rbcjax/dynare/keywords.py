@@ -124,10 +124,11 @@ COMMANDS = {
         HARMLESS,
     ),
     **_each(
-        "identification dynare_sensitivity sensitivity",
+        "dynare_sensitivity sensitivity",
         NOT_APPLIED,
         "In Dynare it can leave the estimated parameters at other values for the commands after it.",
     ),
+    **_for_command("identification", f"{_RUN} So does `rbcjax identify`."),
     **_for_command("data", _WITHOUT_DATA),
     **_each("dsample", NOT_APPLIED, "Use first_obs and nobs, or --sample."),
     **_each("varexobs markov_switching", NOT_APPLIED, "Remove it if you do not need it."),

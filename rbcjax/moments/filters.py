@@ -84,6 +84,11 @@ class Filter:
         coefficients = np.fft.irfft(squared)[: _GRID // 2]
         return coefficients[: np.flatnonzero(np.abs(coefficients) > 1e-14 * coefficients[0])[-1] + 1]
 
+    def squared_gain(self, frequencies: np.ndarray) -> np.ndarray:
+        """On first differences, or for 'none' on levels."""
+        c = self.gain_coefficients
+        return np.asarray(np.maximum(2 * np.polynomial.chebyshev.chebval(np.cos(frequencies), c) - c[0], 0))
+
     def __call__(self, sample: Array) -> Array:
         """Filters along the first axis."""
         if self.kind == "growth":

@@ -43,11 +43,17 @@ class Leakage(NamedTuple):
         return [Note("leakage", cause, remedy)]
 
 
+def expected_periodogram(autocovariances: np.ndarray) -> np.ndarray:
+    """From Γ_0..Γ_{N-1}, with axes (..., lag, variable, variable); the frequency takes the lag's place."""
+    length = autocovariances.shape[-3]
+    tapered = autocovariances * (1 - np.arange(length) / length)[:, None, None]
+    one_sided = np.fft.rfft(tapered, axis=-3)
+    return np.asarray((one_sided + one_sided.conj().mT - tapered[..., :1, :, :]) / (2 * np.pi))
+
+
 def measure_leakage(system: StateSpace, length: int, weights: np.ndarray, per_year: int) -> Leakage:
     """`weights` count each frequency from zero to π together with its mirror image."""
-    tapered = np.asarray(system.autocovariances(length - 1)) * (1 - np.arange(length) / length)[:, None, None]
-    one_sided = np.fft.rfft(tapered, axis=0)
-    expected = (one_sided + one_sided.conj().mT - tapered[0]) / (2 * np.pi)
+    expected = expected_periodogram(np.asarray(system.autocovariances(length - 1)))
     spectrum, n = np.asarray(system.spectrum(fourier_frequencies(length))), len(system.variables)
     # Demeaned data have nothing at frequency zero, whatever the model.
     expected[0] = spectrum[0]

@@ -116,7 +116,7 @@ class ParameterSpace(Mapping[str, Parameter]):
     def named(self, vector: AnyArray) -> dict[str, float]:
         return dict(zip(self.names, np.asarray(vector).tolist(), strict=True))
 
-    def _by_member(self, params: Params | None) -> dict[str, Any]:
+    def by_member(self, params: Params | None) -> dict[str, Any]:
         if params is not None and not hasattr(params, "keys"):
             raise ModelError(
                 f"The parameter values are a {type(params).__name__}.",
@@ -139,7 +139,7 @@ class ParameterSpace(Mapping[str, Parameter]):
 
     def vector(self, params: Params | None = None) -> Array:
         """The defaults overridden by `params`, whose values may be traced."""
-        given = self._by_member(params)
+        given = self.by_member(params)
         for name, value in given.items():
             if isinstance(value, str) or np.ndim(value) != 0:
                 raise ModelError(
@@ -151,7 +151,7 @@ class ParameterSpace(Mapping[str, Parameter]):
     def checked(self, params: Params | None = None) -> np.ndarray:
         """The defaults overridden by `params`; an error if any value is out of range."""
         values = self.named(self.defaults)
-        for name, value in self._by_member(params).items():
+        for name, value in self.by_member(params).items():
             values[name] = as_number(value, f"The value of '{name}'")
         for name, parameter in self.items():
             if not parameter.lower <= values[name] <= parameter.upper:

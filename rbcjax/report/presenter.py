@@ -7,7 +7,11 @@ from typing import TYPE_CHECKING, TypeVar
 from rbcjax.bayes.posterior import Posterior
 from rbcjax.diagnostics.confidence_sets import ConfidenceSets
 from rbcjax.diagnostics.fit import Fit
+from rbcjax.diagnostics.goodness_of_fit import FitTest
+from rbcjax.diagnostics.identification.distance import Distance
+from rbcjax.diagnostics.identification.local import Identification
 from rbcjax.diagnostics.likelihood_ratio import LRTest
+from rbcjax.diagnostics.watson import WatsonFit
 from rbcjax.optimise.estimate import Estimate
 from rbcjax.parameters.space import as_names
 from rbcjax.report.bayesian import posterior_report, posterior_summary
@@ -15,7 +19,9 @@ from rbcjax.report.charts import Chart
 from rbcjax.report.commands import run_report
 from rbcjax.report.estimates import estimates_table, fit_summary, profile_chart, sets_table
 from rbcjax.report.fits import evaluation_report, fit_report, lr_report
+from rbcjax.report.goodness_of_fit import fit_test_report, residual_chart, watson_report
 from rbcjax.report.grids import grid_report, grid_summary
+from rbcjax.report.identification import distance_report, identification_report
 from rbcjax.report.likelihood_ratio import lr_summary, ratio_chart
 from rbcjax.report.moments import moments_report
 from rbcjax.report.report import Report
@@ -29,6 +35,7 @@ from rbcjax.workflows.grid import Grid
 from rbcjax.workflows.results import (
     EstimateResult,
     GridResult,
+    IdentifyResult,
     JobResult,
     LikelihoodResult,
     MomentsResult,
@@ -42,6 +49,9 @@ if TYPE_CHECKING:
 
 def _job_report(result: JobResult) -> Report:
     report = _body(result)
+    for name in ("distance", "fit_test", "watson"):
+        if part := getattr(result, name, None):
+            report.include(report_of(part))
     report.notes = list(dict.fromkeys([*report.notes, *result.notes]))
     given = {own.name: getattr(result.options, own.name) for own in fields(result.options)}
     report.options = plain({name: value for name, value in given.items() if name not in ("out", "progress")})
@@ -56,6 +66,8 @@ def _body(result: JobResult) -> Report:
             )
         case RunResult():
             return run_report(result, _job_report)
+        case IdentifyResult():
+            return identification_report(result.identification)
         case MomentsResult():
             return moments_report(result)
         case LikelihoodResult():
@@ -72,7 +84,14 @@ def _body(result: JobResult) -> Report:
     raise TypeError(result)
 
 
-_REPORTS: dict[type, Callable[..., Report]] = {
+# These are short enough to be their own summaries.
+_BRIEF: dict[type, Callable[..., Report]] = {
+    Identification: identification_report,
+    Distance: distance_report,
+    FitTest: fit_test_report,
+    WatsonFit: watson_report,
+}
+_REPORTS: dict[type, Callable[..., Report]] = _BRIEF | {
     Solution: solution_report,
     Fit: fit_report,
     LRTest: lr_report,
@@ -80,7 +99,7 @@ _REPORTS: dict[type, Callable[..., Report]] = {
     Grid: grid_report,
     JobResult: _job_report,
 }
-_SUMMARIES: dict[type, Callable[..., Report]] = {
+_SUMMARIES: dict[type, Callable[..., Report]] = _BRIEF | {
     Solution: solution_summary,
     GlobalSolution: global_summary,
     Fit: fit_summary,
@@ -91,7 +110,11 @@ _SUMMARIES: dict[type, Callable[..., Report]] = {
     Grid: grid_summary,
     JobResult: _job_report,
 }
-_CHARTS: dict[type, Callable[..., Chart]] = {LRTest: ratio_chart, ConfidenceSets: profile_chart}
+_CHARTS: dict[type, Callable[..., Chart]] = {
+    LRTest: ratio_chart,
+    FitTest: residual_chart,
+    ConfidenceSets: profile_chart,
+}
 
 Shown = TypeVar("Shown")
 
@@ -102,7 +125,7 @@ def _maker(makers: dict[type, Callable[..., Shown]], result: object) -> Callable
             return make
     raise RbcjaxError(
         f"A {type(result).__name__} has no report.",
-        "Pass the result of solve, estimate, lr_test, sample, grid or run.",
+        "Pass the result of solve, identify, estimate, a test, sample, grid or run.",
     )
 
 

@@ -87,6 +87,13 @@ class Report:
         """The report of a `Solution`, a `Fit`, an `LRTest`, a `Posterior`, a `Grid` or a job's result."""
         return cast(Report, presenter().report_of(result, **details))
 
+    def include(self, part: Report) -> Report:
+        """Take in another report's values, findings, tables, charts and notes, after this one's own."""
+        self.values |= part.values
+        for name in ("findings", "tables", "charts", "notes"):
+            getattr(self, name).extend(getattr(part, name))
+        return self
+
     def __getitem__(self, key: str) -> Any:
         return self.values[key]
 

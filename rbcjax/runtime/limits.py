@@ -50,8 +50,12 @@ NODES = Limit("The number of nodes", 1, 200)
 GRID_POINTS = Limit("The number of points for a state", 2, 1_000_000)
 ITERATIONS = Limit("The number of iterations", 1, 10_000_000)
 PER_YEAR = Limit("The number of periods in a year", 1, 10_000)
+EXPECTED_LENGTH = Limit("The length of a sample", 4, 1_000_000)
+FIT_TEST_SAMPLES = Limit("The number of samples for the test of fit", 19, 100_000)
+PRIOR_DRAWS = Limit("The number of draws from the prior", 0, 100_000)
 
 # Of products of those.
+SPECTRAL_DERIVATIVES = Limit("The number of the spectrum's derivatives at each frequency", 0, 300_000)
 ARRAY = Limit("The number of values in the result", 0, 200_000_000)
 REPORTED = Limit("The number of values in the report", 0, 20_000_000)
 SIMULATED_PERIODS = Limit("The number of simulated periods", 0, 1_000_000_000)

@@ -73,3 +73,16 @@ def fourier_multiplicity(length: int) -> np.ndarray:
 
 def period_unit(per_year: int) -> str:
     return _UNITS.get(per_year, "periods")
+
+
+def band_or_all(band: BandLike | None, per_year: int = QUARTERLY) -> Band:
+    return Band("all", 0, math.inf) if band is None else parse_band(band, per_year)
+
+
+def standard_parts(band: Band, per_year: int) -> list[Band]:
+    """What the band shares with each standard band that it meets, under that one's name."""
+    parts = [
+        Band(own.name, max(own.shortest, band.shortest), min(own.longest, band.longest))
+        for own in standard_bands(per_year)
+    ]
+    return [part for part in parts if part.frequencies[0] < part.frequencies[1]]

@@ -121,8 +121,8 @@ def first_periods(system: StateSpace, data: Float[Array, "periods series"], firs
         state = Joint(x.mean[:count], x.covariance[:count, :count], x.diffuse[:count, :count])
         return _ahead(system, state), (Belief(*state[:2]), found)
 
-    last, (beliefs, found) = lax.scan(period, first, data - system.mean[None])
-    constants, squares, is_diffuse, is_regular = found
+    last, by_period = lax.scan(period, first, data - system.mean[None])
+    beliefs, (constants, squares, is_diffuse, is_regular) = by_period
     return FirstPeriods(
         constant=constants.sum(axis=1),
         squares=squares.sum(axis=1),

@@ -10,9 +10,12 @@ from rbcjax.bayes.sampling import sample
 from rbcjax.diagnostics.bootstrap import DEFAULT_SAMPLES
 from rbcjax.diagnostics.by_band import estimate_by_band
 from rbcjax.diagnostics.confidence_sets import confidence_sets, require_calibration
+from rbcjax.diagnostics.fit import Fit
+from rbcjax.diagnostics.goodness_of_fit import fit_test
 from rbcjax.diagnostics.likelihood_ratio import lr_test
 from rbcjax.diagnostics.nesting import shared_values
 from rbcjax.diagnostics.wald import j_test
+from rbcjax.diagnostics.watson import WatsonFit, watson_fit
 from rbcjax.dynare.estimation import stated_estimation
 from rbcjax.objectives.endogenous_prior import EndogenousPrior
 from rbcjax.objectives.observations import matched, require_enough_shocks
@@ -28,11 +31,13 @@ from rbcjax.solvers.perturbation.solution import solve
 from rbcjax.statespace.specification import Specification
 from rbcjax.workflows.estimation import estimate
 from rbcjax.workflows.grid import grid
+from rbcjax.workflows.identification import identify_job
 from rbcjax.workflows.moments import moments_job
 from rbcjax.workflows.objective import adjusted, build_objective
 from rbcjax.workflows.options import (
     EstimateOptions,
     GridOptions,
+    IdentifyOptions,
     LikelihoodOptions,
     ModelOptions,
     MomentsOptions,
@@ -47,7 +52,7 @@ from rbcjax.workflows.results import (
     SampleResult,
     SolveResult,
 )
-from rbcjax.workflows.stated import as_stated
+from rbcjax.workflows.stated import as_stated, without_data_notes
 
 
 def _solve(options: SolveOptions, model: Specification) -> SolveResult:
@@ -90,15 +95,25 @@ def _likelihood(options: LikelihoodOptions, model: Specification) -> LikelihoodR
     )
 
 
+def _watson(fit: Fit, options: EstimateOptions) -> WatsonFit:
+    objective, moments = fit.objective, getattr(fit.objective, "moments", None)
+    filter = str(moments.filter) if moments else "none"
+    return watson_fit(objective.model, objective.data, fit.params, filter=filter, band=options.band)
+
+
 def _estimate(
     options: EstimateOptions, model: Specification, against: Specification | None = None
 ) -> EstimateResult:
     if options.max_root is not None and not any(isinstance(each, ARMA) for each in (model, against)):
         raise RbcjaxError("--max-root has no effect without an ARMA model.", "Leave it out.")
     objective, out, progress = build_objective(model, options), options.out, options.progress
+    if options.watson and objective.data.empty:
+        raise RbcjaxError("--watson needs data, and --targets gives none.", "Leave out one of them.")
     set_samples = DEFAULT_SAMPLES if options.confidence_bootstrap is None else options.confidence_bootstrap
     require_calibration(0.95, set_samples)
-    if (against is not None or options.by_band) and isinstance(objective, PartsByFrequency):
+    if (against is not None or options.by_band or options.fit_test) and isinstance(
+        objective, PartsByFrequency
+    ):
         objective.require_parts()
     if against is not None:
         against = adjusted(against, options, shared_values(dict(options.params), against.parameters))
@@ -134,6 +149,10 @@ def _estimate(
         notes=notes,
         fit=fit,
         test=test,
+        fit_test=fit_test(fit, bootstrap=options.fit_test, out=out, progress=progress)
+        if options.fit_test
+        else None,
+        watson=_watson(fit, options) if options.watson else None,
         by_band=estimate_by_band(test or fit, progress=progress) if options.by_band else None,
         j_test=j_test(fit, options.bootstrap, out, progress)
         if is_classical and options.method == "moments"
@@ -188,6 +207,7 @@ def _grid(options: GridOptions, model: Specification) -> GridResult:
 _JOBS: dict[type[ModelOptions], Callable[..., JobResult]] = {
     SolveOptions: _solve,
     MomentsOptions: moments_job,
+    IdentifyOptions: identify_job,
     LikelihoodOptions: _likelihood,
     EstimateOptions: _estimate,
     SampleOptions: _sample,
@@ -199,6 +219,8 @@ def settled(
     options: ModelOptions, models: Sequence[Specification]
 ) -> tuple[ModelOptions, list[Specification]]:
     """With what a .mod file's estimation command adds. `models` are those that `find_models` builds."""
+    if isinstance(options, IdentifyOptions):
+        return options, [without_data_notes(models[0]), *models[1:]]
     if not isinstance(options, LikelihoodOptions):
         return options, list(models)
     options, model = as_stated(options, models[0])

@@ -16,7 +16,13 @@ from rbcjax.economies import BUILT_INS
 from rbcjax.runtime import limits
 from rbcjax.runtime.errors import ModelError, RbcjaxError, suggestion
 from rbcjax.runtime.storage import require_writable
-from rbcjax.workflows.options import EstimateOptions, LikelihoodOptions, ModelOptions, RunOptions
+from rbcjax.workflows.options import (
+    EstimateOptions,
+    IdentifyOptions,
+    LikelihoodOptions,
+    ModelOptions,
+    RunOptions,
+)
 
 if TYPE_CHECKING:
     from rbcjax.dynare.commands import CommandFile
@@ -119,11 +125,11 @@ def find_models(options: ModelOptions) -> list[Callable[[], Specification]]:
     def find(source: str | os.PathLike[str] | Specification) -> Callable[[], Specification]:
         if not isinstance(source, str | os.PathLike):
             return lambda: source
-        finder = find_specification if isinstance(options, LikelihoodOptions) else find_model
-        build = finder(os.fspath(source), options.define)
-        return (lambda: build().for_estimation()) if isinstance(options, LikelihoodOptions) else build
+        is_fitted = isinstance(options, LikelihoodOptions | IdentifyOptions)
+        build = (find_specification if is_fitted else find_model)(os.fspath(source), options.define)
+        return (lambda: build().for_estimation()) if is_fitted else build
 
-    against = options.against if isinstance(options, EstimateOptions) else None
+    against = options.against if isinstance(options, EstimateOptions | IdentifyOptions) else None
     builders = [find(source) for source in (options.model, against) if source]
     if options.out is not None:
         require_writable(Path(options.out))

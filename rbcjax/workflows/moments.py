@@ -6,12 +6,13 @@ import numpy as np
 import pandas as pd
 
 from rbcjax.data.dates.calendar import periods_per_year
+from rbcjax.diagnostics.watson import watson_fit
 from rbcjax.moments.moments import Moments, Simulation, checked_simulation, compiled_values
 from rbcjax.moments.population import needs_projection
 from rbcjax.moments.statistics import Statistic
 from rbcjax.parameters.space import as_names
 from rbcjax.runtime import limits
-from rbcjax.runtime.errors import listing, require_known
+from rbcjax.runtime.errors import DataError, listing, require_known
 from rbcjax.runtime.notes import Note
 from rbcjax.solvers.perturbation.model import Model
 from rbcjax.solvers.perturbation.solution import solve
@@ -104,6 +105,8 @@ def moments_job(options: MomentsOptions, model: Specification) -> MomentsResult:
             "Dynare's stoch_simul leaves it out."
         )
         notes.append(Note("measurement-error", cause, "To leave it out, --set its standard deviation to 0."))
+    if options.watson and not shared:
+        raise DataError("--watson needs data for at least one of the variables.", "Give a file with --data.")
     return MomentsResult(
         options=options,
         notes=[*notes, *model.cautions(options.params)],
@@ -116,5 +119,8 @@ def moments_job(options: MomentsOptions, model: Specification) -> MomentsResult:
         data=data if shared or further else None,
         chosen=_chosen(further, system, data, simulation) if further else None,
         simulation=simulation,
+        watson=watson_fit(model, data, options.params, observables=shared, filter=filter)
+        if options.watson
+        else None,
         sampling_sd=_by_kind(values.std(axis=0), variables, exists) if simulation else None,
     )

@@ -30,6 +30,8 @@ _LIMITS = {
     "draws": limits.DRAWS,
     "warmup": limits.WARMUP,
     "particles": limits.PARTICLES,
+    "fit_test": limits.FIT_TEST_SAMPLES,
+    "prior_draws": limits.PRIOR_DRAWS,
     "keep": limits.BEST_POINTS,
 }
 METHODS = ("whittle", "fourier", "kalman", "moments")
@@ -140,6 +142,7 @@ class MomentsOptions(ModelOptions, _MomentChoices):
         samples: Take means over this many simulated samples, in place of population moments.
         length: The number of periods in each of them; by default the data's.
         seed: Of the simulation.
+        watson: Whether to add Watson's measure of fit, for the variables that have data.
 
     Examples:
         >>> job = rbc.MomentsOptions("hansen", variables="output", filter="hp")
@@ -149,6 +152,59 @@ class MomentsOptions(ModelOptions, _MomentChoices):
 
     variables: str | Sequence[str] | None = None
     lags: int = 5
+    watson: bool = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class IdentifyOptions(ModelOptions):
+    """The job `rbcjax identify`. It also takes the `ModelOptions`.
+
+    Args:
+        free: As for `identify`.
+        observables: As for `identify`.
+        band: As for `identify`.
+        means: As for `identify`.
+        length: As for `identify`.
+        prior_draws: As for `identify`.
+        priors: As for `identify`.
+        bounds: As for `identify`.
+        measurement_error: The standard deviation of an error to add, by variable.
+        against: Another model, given like `model`, whose `distance` is wanted.
+        against_params: Its values, or without it those of another point of the same model.
+        against_free: Its parameters that `nearest` may change.
+        nearest: Whether to search for the `nearest_point`.
+        radius: As for `nearest_point`.
+        seed: Of the draws and the search.
+
+    Examples:
+        >>> rbc.run(rbc.IdentifyOptions("rbc", free="theta sigma")).identification.rank
+        2
+    """
+
+    free: str | Sequence[str] | None = None
+    observables: str | Sequence[str] | None = None
+    band: str | tuple[float, float] | None = None
+    means: bool = False
+    length: int = 200
+    prior_draws: int = 0
+    priors: Priors = field(default_factory=dict)
+    bounds: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    measurement_error: Mapping[str, float] = field(default_factory=dict)
+    against: str | os.PathLike[str] | Specification | None = None
+    against_params: Mapping[str, float] = field(default_factory=dict)
+    against_free: str | Sequence[str] | None = None
+    nearest: bool = False
+    radius: float | None = None
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.priors and not self.prior_draws:
+            raise _without_effect("prior", "--prior-draws")
+        if self.against_free and not (self.against and self.nearest):
+            raise _without_effect("against_free", "--against and --nearest")
+        if self.radius is not None and (self.against or not self.nearest):
+            raise RbcjaxError("--radius is only for --nearest within one model.", "Leave it out.")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -235,6 +291,8 @@ class EstimateOptions(LikelihoodOptions):
         confidence_bootstrap: The number of samples that calibrate the confidence sets.
         by_band: Whether to estimate again on each band alone.
         forecast: The number of periods to forecast, under the method "kalman".
+        fit_test: The number of samples that calibrate a test of fit with no alternative; by default no test.
+        watson: Whether to add Watson's measure of fit at the estimate.
 
     Examples:
         >>> result = rbc.run(rbc.EstimateOptions("rbc", against="var:2"))
@@ -253,6 +311,8 @@ class EstimateOptions(LikelihoodOptions):
     confidence_bootstrap: int | None = None
     by_band: bool = False
     forecast: int | None = None
+    fit_test: int | None = None
+    watson: bool = False
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -271,9 +331,13 @@ class EstimateOptions(LikelihoodOptions):
                 "A posterior mode has no tests or confidence sets to calibrate.",
                 "Leave out --bootstrap and --confidence-bootstrap; `sample` gives credible intervals.",
             )
-        if (self.posterior_mode or self.method == "moments") and (self.against or self.by_band):
+        if (self.posterior_mode or self.method == "moments") and (
+            self.against or self.by_band or self.fit_test
+        ):
             other = "--posterior-mode" if self.posterior_mode else "--method moments"
-            raise RbcjaxError("--against and --by-band need maximum likelihood.", f"Leave out {other}.")
+            raise RbcjaxError(
+                "--against, --by-band and --fit-test need maximum likelihood.", f"Leave out {other}."
+            )
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -8,7 +8,11 @@ import pandas as pd
 from rbcjax.bayes.posterior import Posterior
 from rbcjax.diagnostics.confidence_sets import ConfidenceSets
 from rbcjax.diagnostics.fit import Fit
+from rbcjax.diagnostics.goodness_of_fit import FitTest
+from rbcjax.diagnostics.identification.distance import Distance
+from rbcjax.diagnostics.identification.local import Identification
 from rbcjax.diagnostics.likelihood_ratio import LRTest
+from rbcjax.diagnostics.watson import WatsonFit
 from rbcjax.moments.filters import Filter
 from rbcjax.moments.moments import Simulation
 from rbcjax.objectives.base import Objective
@@ -67,6 +71,7 @@ class MomentsResult(JobResult):
         chosen: The further moments that were asked for.
         simulation: The length, number and seed of the samples, if the moments are means over samples.
         sampling_sd: Their standard deviations over those samples.
+        watson: Watson's measure of fit, if it was asked for.
     """
 
     model: Specification
@@ -77,6 +82,20 @@ class MomentsResult(JobResult):
     chosen: pd.DataFrame | None
     simulation: Simulation | None
     sampling_sd: MomentTables | None
+    watson: WatsonFit | None = None
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class IdentifyResult(JobResult):
+    """What `run` returns for `IdentifyOptions`.
+
+    Attributes:
+        identification: The rank condition, and each parameter's strength.
+        distance: That to the other model or point, if one was given or searched for.
+    """
+
+    identification: Identification
+    distance: Distance | None
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -108,6 +127,8 @@ class EstimateResult(JobResult):
         test: The likelihood-ratio test, if there was an alternative.
         j_test: The J test, if the estimate is from more moments than parameters.
         by_band: The estimates from each band, if they were asked for.
+        fit_test: The test of fit with no alternative, likewise.
+        watson: Watson's measure of fit, likewise.
     """
 
     options: EstimateOptions
@@ -116,6 +137,8 @@ class EstimateResult(JobResult):
     test: LRTest | None
     j_test: ChiSquare | None
     by_band: pd.DataFrame | None
+    fit_test: FitTest | None = None
+    watson: WatsonFit | None = None
 
 
 @dataclass(frozen=True, repr=False, eq=False)

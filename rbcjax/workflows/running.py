@@ -12,6 +12,7 @@ from rbcjax.workflows.models import command_file, find_models
 from rbcjax.workflows.options import (
     EstimateOptions,
     GridOptions,
+    IdentifyOptions,
     LikelihoodOptions,
     ModelOptions,
     MomentsOptions,
@@ -22,6 +23,7 @@ from rbcjax.workflows.options import (
 from rbcjax.workflows.results import (
     EstimateResult,
     GridResult,
+    IdentifyResult,
     JobResult,
     LikelihoodResult,
     MomentsResult,
@@ -34,6 +36,8 @@ from rbcjax.workflows.results import (
 def run(options: SolveOptions) -> SolveResult: ...
 @overload
 def run(options: MomentsOptions) -> MomentsResult: ...
+@overload
+def run(options: IdentifyOptions) -> IdentifyResult: ...
 @overload
 def run(options: EstimateOptions) -> EstimateResult: ...  # type: ignore[overload-overlap]
 @overload

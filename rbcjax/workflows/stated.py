@@ -51,7 +51,9 @@ def _for_kalman(
     model: Model, stated: StatedEstimation, options: LikelihoodOptions, data: StatedData
 ) -> dict[str, Any]:
     presample, start, frame = options.presample, options.initial_state, data.frame
-    by_frequency = isinstance(options, EstimateOptions) and (options.against or options.by_band)
+    by_frequency = isinstance(options, EstimateOptions) and (
+        options.against or options.by_band or options.fit_test
+    )
     if frame.attrs["is_demeaned"]:
         _require_no_constants(model, stated, data)
     if presample is None and (presample := stated.count("presample")):
@@ -70,7 +72,7 @@ def _for_kalman(
 
 def _wants_mode(options: EstimateOptions) -> bool:
     """These options exist only for maximum likelihood."""
-    classical = ("maximum_likelihood", "against", "by_band", "bootstrap", "confidence_bootstrap")
+    classical = ("maximum_likelihood", "against", "by_band", "fit_test", "bootstrap", "confidence_bootstrap")
     return not any(getattr(options, name) for name in classical)
 
 
@@ -107,6 +109,14 @@ def apply_stated(
     cause = f"Taken from {source}: {'; '.join(data.taken)}."
     model.notes = (Note("from-file", cause), *model.notes)
     return replace(options, **changes), model
+
+
+def without_data_notes(model: Specification) -> Specification:
+    """For a job that reads no data, it does not matter that a file's options for its data are not applied."""
+    if stated := stated_estimation(model):
+        model = copy.copy(model)
+        model.notes = stated.notes
+    return model
 
 
 def as_stated(options: LikelihoodOptions, model: Specification) -> tuple[LikelihoodOptions, Specification]:

@@ -10,7 +10,7 @@ from rbcjax.dynare.commands import Command, CommandFile
 from rbcjax.dynare.state import State
 from rbcjax.runtime.errors import ModelError, RbcjaxError, RbcjaxWarning, listing
 from rbcjax.runtime.source import Unsupported
-from rbcjax.workflows.commands import fitting, smoothing, solving
+from rbcjax.workflows.commands import fitting, identifying, smoothing, solving
 from rbcjax.workflows.commands.context import Context, PartlyDone
 from rbcjax.workflows.commands.results import CommandResult, RunResult
 from rbcjax.workflows.options import RunOptions
@@ -22,6 +22,7 @@ _COMMANDS: dict[str, Callable[[Context, Command, State], list[object]]] = {
     "stoch_simul": solving.stoch_simul,
     "estimation": fitting.estimation,
     "method_of_moments": fitting.estimation,
+    "identification": identifying.identification,
     "calib_smoother": smoothing.smoother,
     "shock_decomposition": smoothing.smoother,
     "smoother2histval": smoothing.smoother2histval,
