@@ -3,7 +3,7 @@
 import sys
 from pathlib import Path
 
-from rbcjax.economies.time_to_build import rbc
+import rbcjax as rbc
 
 # As in the embedded data.
 LENGTH = 202

@@ -46,8 +46,9 @@ from .runtime.notes import Note as Note
 from .runtime.status import Status as Status
 from .solvers.linear_quadratic.model import LinearQuadratic as LinearQuadratic
 from .solvers.perturbation.model import Model as Model
+from .solvers.perturbation.pruned_solution import PrunedSolution as PrunedSolution
 from .solvers.perturbation.solution import Solution as Solution
-from .solvers.perturbation.solution import solve as solve
+from .solvers.perturbation.solve import solve as solve
 from .solvers.policy_iteration.solution import GlobalSolution as GlobalSolution
 from .solvers.policy_iteration.solution import solve_global as solve_global
 from .statespace.system import StateSpace as StateSpace

@@ -34,6 +34,15 @@ def _output_options(command: argparse.ArgumentParser) -> None:
     command.add_argument("--out", metavar="DIR", help="write report.html, result.json and tables here")
 
 
+def _order_option(add: Callable[..., Any]) -> None:
+    add(
+        "--order",
+        type=int,
+        choices=[1, 2, 3],
+        help="of the perturbation, which is pruned above 1; default: 1",
+    )
+
+
 def _moment_choices(command: argparse.ArgumentParser, default: str) -> Callable[..., Any]:
     command.add_argument("--seed", type=at_least(0), default=0, metavar="N", help="default: 0")
     add = command.add_argument_group("moments").add_argument
@@ -42,10 +51,11 @@ def _moment_choices(command: argparse.ArgumentParser, default: str) -> Callable[
         "--moment",
         action="append",
         metavar="'corr(x,y,-1)'",
-        help="std, ratio, corr, cov, autocorr or response",
+        help="mean, std, ratio, corr, cov, autocorr or response",
     )
     add("--samples", type=at_least(1), metavar="N", help="means over so many simulated samples")
     add("--length", type=at_least(4), metavar="N", help="periods in each; by default as in the data")
+    _order_option(add)
     return add
 
 
@@ -121,6 +131,7 @@ def _solve_options(command: argparse.ArgumentParser) -> None:
         "--unit-shocks", action="store_true", help="shocks of one unit, not one standard deviation"
     )
     command.add_argument("--variables", metavar="a,b", help="those that are shown; default: all")
+    _order_option(command.add_argument)
 
 
 def _identify_options(command: argparse.ArgumentParser) -> None:

@@ -33,7 +33,7 @@ if TYPE_CHECKING:
 # No spread counts as less than this share of the widest. Near its ends a running sum has few terms and heavy
 # tails, and estimation can pin a band's mean down.
 _FLOOR = 0.25
-_FEWEST_FREQUENCIES = 8
+_FEWEST_FREQUENCIES, _MOST_FAULTS = 8, 6
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -95,7 +95,9 @@ class FitTest(Reportable):
         ]
         shapes = self.series_p_values.index[self.series_p_values <= LEVEL]
         faults += [f"the spectrum has the wrong shape for {listing(shapes)}"] * bool(len(shapes))
-        return text + f" What fails: {listing(dict.fromkeys(faults), 6)}." * bool(faults)
+        faults = list(dict.fromkeys(faults))
+        more = "; and more, as the table shows" * (len(faults) > _MOST_FAULTS)
+        return text + f" What fails: {'; '.join(faults[:_MOST_FAULTS])}{more}." * bool(faults)
 
     def plot(self) -> Figure:
         """The running sums, with the range in which a true model's would stay."""

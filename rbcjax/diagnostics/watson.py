@@ -123,6 +123,7 @@ def watson_fit(
     """
     limits.ORDER.check(lags)
     model, frame = matched(model, data, observables)
+    model.require_first_order("Watson's measure")
     notes, per_year = list[Note](), periods_per_year(frame.index)
     frame, names = without_gaps(detrended(model, frame), notes, "Watson's measure"), tuple(frame.columns)
     vector, used = model.parameters.checked(params), Filter.parse(filter, per_year)

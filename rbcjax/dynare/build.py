@@ -3,6 +3,7 @@
 import math
 import warnings
 from functools import cache, partial
+from typing import Any
 
 import numpy as np
 
@@ -99,7 +100,8 @@ def _warnings(state: State, system: System) -> list[Note]:
         asked = (
             f"asks for order {order}" if "order" in state.options else "leaves Dynare's default order of 2"
         )
-        found.append(Note("first-order", f"{state.path.name} {asked}, and is solved at first order."))
+        remedy = "Solutions and moments take --order 2 or 3, and `rbcjax run` follows the file."
+        found.append(Note("first-order", f"{state.path.name} {asked}, and is solved at first order.", remedy))
     kinds = {state.graph.nodes[j].kind for j in state.graph.reachable(system.dynamic)}
     if kinds & {"min", "max", "sign"}:
         found.append(
@@ -117,6 +119,20 @@ def _tolerance(state: State, system: System, is_given: bool) -> float:
     return GIVEN_TOLERANCE if is_given else STEADY_TOLERANCE
 
 
+def _structure(system: System) -> dict[str, Any]:
+    """The fields of `Equations` that depend on which helper variables there are."""
+    return {
+        "variables": tuple(system.variables),
+        "labels": tuple(system.labels),
+        "timing": system.timing(),
+        "residuals": system.residuals(),
+        "jacobian": system.jacobian(),
+        "symbolic": system.symbolic,
+        "steady_state": system.steady_state(system.closed_form()),
+        "hidden": frozenset(system.helpers),
+    }
+
+
 def _build(state: State, place: Place, warns: bool) -> Model:
     system, graph = System(state, place), state.graph
     closed = system.closed_form()
@@ -127,12 +143,8 @@ def _build(state: State, place: Place, warns: bool) -> Model:
     shock_sizes = {name: _shock_size(graph, node) for name, node in sizes.shock_sizes.items()}
     correlations = {(a, b): _shock_size(graph, node) for (a, b), node in sizes.correlations.items()}
     equations = Equations(
-        variables=tuple(system.variables),
-        labels=tuple(system.labels),
-        timing=system.timing(),
-        residuals=system.residuals(),
-        jacobian=system.jacobian(),
-        steady_state=system.steady_state(closed),
+        **_structure(system),
+        exact=None if system.is_exact else cache(lambda: _structure(System(state, place, is_exact=True))),
         is_closed_form=closed is not None,
         shocks={name: shock_sizes[name] for name in system.shocks},
         correlations={pair: size for pair, size in correlations.items() if pair[0] in system.shocks},
@@ -140,7 +152,6 @@ def _build(state: State, place: Place, warns: bool) -> Model:
         observation_trends={name: _shock_size(graph, node) for name, node in state.trends.items()},
         measurement_errors={n: size for n, size in shock_sizes.items() if n in system.declared},
         logs=system.logs,
-        hidden=frozenset(system.helpers),
         steady_tolerance=_tolerance(state, system, closed is not None),
     )
     space = ParameterSpace(sizes.parameters, dict.fromkeys(computed - needed, "steady_state_model"))

@@ -68,3 +68,9 @@ def numeric_option(options: Mapping[str, str], name: str, default: float, place:
     if not 0 <= value < math.inf:
         raise place.unsupported(f"{name} = {options[name][:40]}", "Give one number that is not negative.")
     return value
+
+
+def stated_order(order: str, place: Place) -> int:
+    if order not in ("1", "2", "3"):
+        raise place.unsupported(f"order = {order[:40]}", "Use order 1, 2 or 3.")
+    return int(order)

@@ -13,11 +13,12 @@ from rbcjax.dynare.timing import FirstOrderForm
 from rbcjax.linalg.quadratic import Timing
 from rbcjax.linalg.roots import find_root
 from rbcjax.model.equations import Values
-from rbcjax.model.formulas import Formulas, derivative_formulas, derivative_rows, vector_formulas
+from rbcjax.model.formulas import derivative_formulas, vector_formulas
 from rbcjax.model.graph import Node
 from rbcjax.model.program import Program
 from rbcjax.model.staged import staged_formulas
 from rbcjax.model.stages import stages_behind
+from rbcjax.model.symbolic import Symbolic
 from rbcjax.runtime.errors import counted, listing
 from rbcjax.runtime.source import Place
 
@@ -39,7 +40,7 @@ def stacked_values(values: Values, names: Sequence[str]) -> Array:
 class System:
     """The equations in first-order form, and what is derived from them."""
 
-    def __init__(self, state: State, place: Place) -> None:
+    def __init__(self, state: State, place: Place, is_exact: bool = False) -> None:
         self.state, self.graph = state, state.graph
         self.declared, self.shocks = state.of_kind(VARIABLE), state.of_kind(SHOCK)
         written = [equation for equation in state.equations if "static" not in equation.tags]
@@ -50,9 +51,9 @@ class System:
                 unused = set(self.declared) - set(self.graph.names(e.residual for e in equations))
                 hint = f" No equation uses {listing(sorted(unused))}." if unused else ""
                 raise place.error(f"The model has {sizes}.", f"Write one equation for each variable.{hint}")
-        form = FirstOrderForm(state, place)
+        form = FirstOrderForm(state, place, is_exact)
         self.dynamic, static = ([form(e.residual) for e in group] for group in (written, for_steady_state))
-        self.helpers = form.helpers
+        self.helpers, self.is_exact = form.helpers, is_exact or not form.looks_far_ahead
         self.variables = [*self.declared, *self.helpers]
         self.labels = [_label(j + 1, e) for j, e in enumerate(written)]
         self.labels += [f"the definition of {name}" for name in self.helpers]
@@ -114,30 +115,23 @@ class System:
 
         return residuals
 
-    def jacobian(self) -> Callable[[Array, Values], Sequence[Array]]:
-        graph, (states, forward) = self.graph, self.timing()
+    def symbolic(self) -> Symbolic:
+        states, forward = self.timing()
         columns = self.symbols([self.variables[j] for j in forward], 1) + self.symbols(self.variables)
         columns += self.symbols([self.variables[j] for j in states], -1) + self.symbols(self.shocks)
-
-        def entry(symbol: int, derivative: int) -> int:
-            in_logs = graph.nodes[symbol].label in self.logs
-            return self.at_rest(graph.apply("*", derivative, symbol) if in_logs else derivative)
-
-        rows = [
-            {column: entry(columns[column], derivative) for column, derivative in row.items()}
-            for row in derivative_rows(graph, self.dynamic, columns)
-        ]
-        for row, residual in zip(rows, self.dynamic, strict=True):
-            row[len(columns)] = self.at_rest(residual)
+        in_logs = {symbol for symbol in columns if self.graph.nodes[symbol].label in self.logs}
         parameters = self.parameters_in(self.dynamic)
-        widths = [len(forward), len(self.variables), len(states), len(self.shocks), 1]
-        formulas = Formulas(graph, self.symbols([*self.declared, *parameters]), rows, widths)
 
-        def jacobian(steady: Array, values: Values) -> Sequence[Array]:
+        def given(steady: Array, values: Values) -> Array:
             levels = self.levels(steady)[: len(self.declared)]
-            return formulas.at(jnp.concatenate([levels, stacked_values(values, parameters)]))
+            return jnp.concatenate([levels, stacked_values(values, parameters)])
 
-        return jacobian
+        inputs = self.symbols([*self.declared, *parameters])
+        return Symbolic(self.graph, self.dynamic, columns, self.at_rest, inputs, given, in_logs)
+
+    def jacobian(self) -> Callable[[Array, Values], Sequence[Array]]:
+        states, forward = self.timing()
+        return self.symbolic().jacobian([len(forward), len(self.variables), len(states), len(self.shocks), 1])
 
     def closed_form(self) -> dict[str, int] | None:
         """Each variable and computed parameter in terms of the others; as in Dynare, initval fills gaps."""

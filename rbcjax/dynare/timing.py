@@ -11,10 +11,16 @@ from rbcjax.runtime.source import Place
 
 @dataclass
 class FirstOrderForm:
-    """In its results a shock has mean zero, and `helpers` gives each added variable's definition."""
+    """In its results a shock has mean zero, and `helpers` gives each added variable's definition.
+
+    To first order, a long lead and a future shock can be replaced by their expectations wherever they stand.
+    The form that `is_exact` holds to any order, but may need more states.
+    """
 
     state: State
     place: Place
+    is_exact: bool = False
+    looks_far_ahead: bool = False
     helpers: dict[str, int] = field(default_factory=dict)
     _expectations: dict[int, str] = field(default_factory=dict)
 
@@ -22,7 +28,46 @@ class FirstOrderForm:
         graph = self.state.graph
         for rule in (self._dated_as_decided, self._deflated, self._without_trend, self._without_expectation):
             residual = graph.rewriter(rule)(residual)
-        return graph.rewriter(self._one_period)(residual)
+        return self._within_one_period(residual)
+
+    def _within_one_period(self, root: int) -> int:
+        return self.state.graph.rewriter(self._one_period)(self._lifted(root) if self.is_exact else root)
+
+    def _lifted(self, root: int) -> int:
+        """Each nonlinear part with a long lead becomes next period's expectation of it, as in Dynare."""
+        graph, leads, lifted = self.state.graph, dict[int, int](), dict[int, int]()
+        for position in (order := graph.reachable([root])):
+            node = graph.nodes[position]
+            is_dated = node.kind == "symbol" and self._kind(node) not in (PARAMETER, DETERMINISTIC)
+            own = node.shift * (is_dated and not node.label.startswith(STEADY))
+            leads[position] = max([own, *(leads[argument] for argument in node.arguments)])
+
+        def is_linear(node: Node) -> bool:
+            is_far = [leads[argument] > 1 for argument in node.arguments]
+            if node.kind in ("*", "/"):
+                return not (all(is_far) if node.kind == "*" else is_far[1])
+            return node.kind in ("+", "-", "negative", "symbol")
+
+        reached = {root}
+        for position in reversed(order):
+            if position in reached and leads[position] > 1 and is_linear(graph.nodes[position]):
+                reached.update(graph.nodes[position].arguments)
+        for position in sorted(reached):
+            node = graph.nodes[position]
+            if leads[position] <= 1 or node.kind == "symbol":
+                lifted[position] = position
+            elif is_linear(node):
+                lifted[position] = graph.apply(node.kind, *(lifted[argument] for argument in node.arguments))
+            else:
+                lead = leads[position] - 1
+                lifted[position] = graph.symbol(self._expectation(graph.shifted(position, -lead)), lead)
+        return lifted[root]
+
+    def _expectation(self, root: int) -> str:
+        """The helper that holds today's expectation of it."""
+        forecast = self._within_one_period(root)
+        name = self._expectations.setdefault(forecast, f"expectation[{len(self._expectations) + 1}]")
+        return self._helper(name, forecast)
 
     def _kind(self, node: Node) -> str:
         symbol = self.state.symbols.get(node.label) if node.kind == "symbol" else None
@@ -67,9 +112,7 @@ class FirstOrderForm:
         if node.kind != "expectation":
             return None
         graph = self.state.graph
-        forecast = graph.rewriter(self._one_period)(graph.shifted(node.arguments[0], -node.shift))
-        name = self._expectations.setdefault(forecast, f"expectation[{len(self._expectations) + 1}]")
-        return graph.symbol(self._helper(name, forecast), node.shift)
+        return graph.symbol(self._expectation(graph.shifted(node.arguments[0], -node.shift)), node.shift)
 
     def _one_period(self, node: Node) -> int:
         state, graph = self.state, self.state.graph
@@ -81,10 +124,10 @@ class FirstOrderForm:
             raise self.place.error(f"The trend {name} has no steady state.", "Leave it out here.")
         if kind == PARAMETER or (kind == VARIABLE and is_steady):
             return graph.symbol(name if kind == PARAMETER else node.label)
+        self.looks_far_ahead |= shift > (kind == VARIABLE)
         if kind in (SHOCK, DETERMINISTIC):
             mean = graph.number(known(state.current(name)))
-            # To first order a future shock is its expectation.
-            if kind == DETERMINISTIC or is_steady or shift > 0:
+            if kind == DETERMINISTIC or is_steady or (shift > 0 and not self.is_exact):
                 return mean
             held = self._helper(f"{name}[0]", graph.symbol(name)) if shift else name
             return graph.apply("+", mean, self._chained(held, name, shift))

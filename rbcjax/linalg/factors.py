@@ -47,3 +47,12 @@ def inverse_and_log_det(matrix: Float[Array, "n n"]) -> tuple[Float[Array, "n n"
 def _inverse_and_log_det_jvp(primals: tuple[Array], tangents: tuple[Array]) -> Tree:
     inverse, log_det = inverse_and_log_det(*primals)
     return (inverse, log_det), (-inverse @ tangents[0] @ inverse, jnp.sum(inverse.T * tangents[0]))
+
+
+def smooth_factor(covariance: Array) -> Array:
+    """Nearly the Cholesky factor, also of a singular matrix. A decision on its rank would not be smooth."""
+    variances = jnp.diag(covariance)
+    is_live = variances > 1e-20 * variances.max(initial=0)
+    both = is_live[:, None] & is_live[None]
+    padded = jnp.where(both, covariance, 0) + jnp.diag(jnp.where(is_live, 1e-9 * variances, 1))
+    return jnp.linalg.cholesky(padded) * is_live[:, None]

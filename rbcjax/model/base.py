@@ -122,7 +122,8 @@ class BaseModel(Specification):
         self.variables, self.shocks = equations.shown, (*equations.shocks, *equations.error_shocks.values())
         self.with_observation_trend = tuple(equations.observation_trends)
         self.observables, self.free = observables, parameters.expand(free)
-        vars(self).pop("_has_unit_roots", None)
+        for cached in ("_has_unit_roots", "_orders"):
+            vars(self).pop(cached, None)
 
     @classmethod
     def _from_equations(

@@ -2,10 +2,12 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 from jax import Array
 
 from rbcjax.linalg.quadratic import Timing
+from rbcjax.model.symbolic import Symbolic
 from rbcjax.runtime.arrays import Scalar
 
 # Parameters by name, then with the derived ones added.
@@ -46,6 +48,11 @@ class Equations:
     # At (steady state, values): the residuals' derivatives by the leads, variables, lags and shocks, and
     # last the residuals as a column. Without it, `residuals` is differentiated.
     jacobian: Callable[[Array, Values], Sequence[Array]] | None = None
+    # The same equations as formulas. Without it, `residuals` is traced.
+    symbolic: Callable[[], Symbolic] | None = None
+    # Where long leads or future shocks make these equations hold only to first order: the fields that
+    # differ in their exact form.
+    exact: Callable[[], dict[str, Any]] | None = None
     # `residuals` with every variable in its level, which lets one in logs turn negative.
     in_levels: Residuals | None = None
     steady_tolerance: float = STEADY_TOLERANCE

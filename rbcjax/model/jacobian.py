@@ -2,7 +2,8 @@
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from functools import lru_cache, partial
+from functools import lru_cache
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -12,60 +13,89 @@ from jax import Array
 from rbcjax.linalg.native.library import active_core
 from rbcjax.linalg.quadratic import Timing
 from rbcjax.model.equations import Equations, Residuals, Values
-from rbcjax.model.formulas import Formulas, derivative_rows
 from rbcjax.model.graph import Graph, TooLarge
+from rbcjax.model.symbolic import Symbolic
 from rbcjax.model.tracing import traced_nodes
 from rbcjax.runtime.arrays import AnyArray
 
-# Of one vector: the lagged, current and expected variables, the shocks, the steady state and the values.
-_OfVector = Callable[[Array], Array]
+
+def packed(steady: Array, values: Values) -> Array:
+    return jnp.concatenate([steady, jnp.array(list(values.values()), float)])
 
 
-def _automatic(residuals: _OfVector, order: int, n_shocks: int, columns: list[int], given: Array) -> Array:
-    """The derivatives by those entries of the vector, and last the residuals. `given` ends the vector."""
-    point = jnp.concatenate([given[:order]] * 3 + [jnp.zeros(n_shocks)])
+class Flattened(NamedTuple):
+    """The residuals as a function of one vector.
 
-    def along(tangent: AnyArray) -> tuple[Array, Array]:
-        return jax.jvp(lambda moved: residuals(jnp.concatenate([moved, given])), (point,), (tangent,))
+    It holds the lagged, current and expected variables and the shocks; and then what is `packed`.
+    """
 
-    values, derivatives = jax.vmap(along, out_axes=(None, 1))(np.eye(len(point))[columns])
-    return jnp.hstack([derivatives, values[:, None]])
+    residuals: Residuals
+    timing: Timing
+    size: int
+    n_shocks: int
+    names: tuple[str, ...]
+
+    @classmethod
+    def of(cls, equations: Equations, values: Values) -> "Flattened":
+        sizes = len(equations.variables), len(equations.shocks)
+        return cls(equations.residuals, equations.timing, *sizes, tuple(values))
+
+    @property
+    def columns(self) -> list[int]:
+        """The places of the leads, variables, lags and shocks."""
+        size, (states, forward) = self.size, self.timing
+        return [
+            *(2 * size + j for j in forward),
+            *range(size, 2 * size),
+            *states,
+            *range(3 * size, 3 * size + self.n_shocks),
+        ]
+
+    def __call__(self, vector: Array) -> Array:
+        *dated, values = jnp.split(vector, np.cumsum([self.size] * 3 + [self.n_shocks, self.size]))
+        lag, now, lead, shock, steady = dated
+        return self.residuals(
+            lag, now, lead, shock, steady, dict(zip(self.names, jnp.unstack(values), strict=True))
+        )
+
+    def around(self, given: Array) -> tuple[Callable[[Array], Array], Array]:
+        """The residuals of the dated variables and the shocks alone, and those at the steady state."""
+        point = jnp.concatenate([given[: self.size]] * 3 + [jnp.zeros(self.n_shocks)])
+        return lambda moved: self(jnp.concatenate([moved, given])), point
+
+    def automatic(self, given: Array) -> Array:
+        """The derivatives by the columns, and last the residuals."""
+        function, point = self.around(given)
+
+        def along(tangent: AnyArray) -> tuple[Array, Array]:
+            return jax.jvp(function, (point,), (tangent,))
+
+        values, derivatives = jax.vmap(along, out_axes=(None, 1))(np.eye(len(point))[self.columns])
+        return jnp.hstack([derivatives, values[:, None]])
+
+    def symbolic(self) -> Symbolic | None:
+        """None if the equations use an operation that the graph does not have."""
+        graph, moving = Graph(), 3 * self.size + self.n_shocks
+        symbols = [graph.symbol(str(j)) for j in range(moving + self.size + len(self.names))]
+        if not (roots := traced_nodes(graph, self.__call__, symbols)):
+            return None
+        given = symbols[moving:]
+        resting = dict(
+            zip(symbols, given[: self.size] * 3 + [graph.zero] * self.n_shocks + given, strict=True)
+        )
+        at_rest = graph.rewriter(lambda node: resting[graph.add(node)])
+        return Symbolic(graph, roots, [symbols[j] for j in self.columns], at_rest, given, packed)
 
 
 @lru_cache(maxsize=32)
-def _linearisation(
-    residuals: Residuals, timing: Timing, order: int, n_shocks: int, names: tuple[str, ...], is_native: bool
-) -> Callable[[Array], Sequence[Array]]:
-    moving = 3 * order + n_shocks
-    columns = [*(2 * order + j for j in timing.forward), *range(order, 2 * order), *timing.states]
-    columns += range(3 * order, moving)
-    widths = [len(timing.forward), order, len(timing.states), n_shocks, 1]
-
-    def of_vector(vector: Array) -> Array:
-        lag, now, lead, shock, steady, values = jnp.split(vector, np.cumsum([order] * 3 + [n_shocks, order]))
-        return residuals(lag, now, lead, shock, steady, dict(zip(names, jnp.unstack(values), strict=True)))
-
-    automatic, graph = partial(_automatic, of_vector, order, n_shocks, columns), Graph()
-    symbols = [graph.symbol(str(j)) for j in range(moving + order + len(names))]
-    if is_native and (roots := traced_nodes(graph, of_vector, symbols)):
-        given = symbols[moving:]
-        resting = dict(zip(symbols, given[:order] * 3 + [graph.zero] * n_shocks + given, strict=True))
-        at_rest = graph.rewriter(lambda node: resting[graph.add(node)])
+def _linearisation(flat: Flattened, is_native: bool) -> Callable[[Array, Values], Sequence[Array]]:
+    widths = [len(flat.timing.forward), flat.size, len(flat.timing.states), flat.n_shocks, 1]
+    if is_native and (symbolic := flat.symbolic()):
         with suppress(TooLarge):
-            rows = [
-                {column: at_rest(node) for column, node in (row | {len(columns): root}).items()}
-                for root, row in zip(
-                    roots, derivative_rows(graph, roots, [symbols[j] for j in columns]), strict=True
-                )
-            ]
-            return Formulas(graph, given, rows, widths, automatic).at
-    return lambda given: jnp.split(automatic(given), np.cumsum(widths)[:-1], axis=1)
+            return symbolic.jacobian(widths, flat.automatic)
+    return lambda *point: jnp.split(flat.automatic(packed(*point)), np.cumsum(widths)[:-1], axis=1)
 
 
 def traced_jacobian(equations: Equations, steady: Array, values: Values) -> Sequence[Array]:
     """What `Equations.jacobian` gives, for equations that have none."""
-    sizes = len(equations.variables), len(equations.shocks)
-    function = _linearisation(
-        equations.residuals, equations.timing, *sizes, tuple(values), bool(active_core().library)
-    )
-    return function(jnp.concatenate([steady, jnp.array(list(values.values()), float)]))
+    return _linearisation(Flattened.of(equations, values), bool(active_core().library))(steady, values)

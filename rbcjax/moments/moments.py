@@ -17,6 +17,7 @@ from numpy.typing import ArrayLike
 from rbcjax.moments.filters import Filter
 from rbcjax.moments.population import (
     filtered_autocovariances,
+    has_mean,
     needs_projection,
     projects_by_default,
     simulated_samples,
@@ -75,9 +76,9 @@ class _Group(NamedTuple):
 class Moments:
     """Moments by name, such as `Moments(["std(output)", "corr(output, hours, -1)"], filter="hp")`.
 
-    std(x), ratio(x, y) of deviations, corr(x, y, k) and cov(x, y, k) of x_t with y_{t+k}, autocorr(x, k),
-    and response(x, shock, k) to one standard deviation, which is never filtered. A sample is filtered
-    and demeaned, and its sums are divided by its length.
+    std(x), ratio(x, y) of deviations, corr(x, y, k) and cov(x, y, k) of x_t with y_{t+k}, and autocorr(x, k).
+    A sample is filtered and demeaned, and its sums are divided by its length. mean(x), and
+    response(x, shock, k) to one standard deviation, are never filtered.
 
     Args:
         moments: One name, or several.
@@ -112,7 +113,7 @@ class Moments:
         variables = {name: j for j, name in enumerate(dict.fromkeys(n for pair in pairs for n in pair))}
         shared, members = Filter.parse(filter, per_year), dict[Filter, list[int]]()
         for j, statistic in enumerate(statistics):
-            if statistic.kind != "response":
+            if statistic.kind not in ("mean", "response"):
                 own = Filter.parse(statistic.filter, per_year) if statistic.filter else shared
                 members.setdefault(own, []).append(j)
 
@@ -142,9 +143,18 @@ class Moments:
     def _responses(self) -> dict[int, Statistic]:
         return {j: s for j, s in enumerate(self.statistics) if s.kind == "response"}
 
+    @property
+    def _means(self) -> dict[int, int]:
+        """By position, the variable whose mean it is."""
+        return {j: self.variables.index(s.first) for j, s in enumerate(self.statistics) if s.kind == "mean"}
+
+    def _mean_parts(self, means: Array) -> list[Array]:
+        """From those of all `variables`, on the last axis."""
+        return [means[..., np.array(list(self._means.values()))]] if self._means else []
+
     def _gathered(self, parts: list[Array], system: StateSpace | None = None) -> Array:
-        """The groups' values on the last axis, and the responses, in the order of `names`."""
-        positions = [group.positions for group in self._groups]
+        """The groups' values and the means on the last axis, and the responses, in the order of `names`."""
+        positions = [group.positions for group in self._groups] + [np.array(list(self._means), int)]
         if responses := self._responses:
             if system is None:
                 raise DataError(
@@ -181,7 +191,7 @@ class Moments:
             parts.append(
                 group.combined(matrices[np.searchsorted(used, group.entries[0]), *group.entries[1:]])
             )
-        return parts
+        return parts + self._mean_parts(sample.mean(axis=0))
 
     def of_sample(self, sample: AnyArray) -> Array:
         """Of an array with a column for each of `variables`. Works under `jit`, `grad` and `vmap`."""
@@ -203,7 +213,7 @@ class Moments:
             deviations = (products - (means * count / (count - lag))[None]) * (back >= 0)
             rows = jax.vmap(jax.linearize(group.combined, means)[1])(deviations)
             parts.append(jnp.pad(rows * len(sample) / count, [group.filter.lost, (0, 0)]))
-        return self._gathered(parts)
+        return self._gathered(parts + self._mean_parts(sample - sample.mean(axis=0, keepdims=True)))
 
     def _sample_in(self, data: pd.DataFrame | Mapping[str, ArrayLike]) -> np.ndarray:
         frame = pd.DataFrame(data)
@@ -229,7 +239,11 @@ class Moments:
     ) -> tuple[Array, Array]:
         """The values, by sample if simulated, and for each variable whether its moments exist."""
         system, is_whole = system.select(self.variables), jnp.ones(len(self.variables), bool)
-        if simulation is not None and self._groups:
+        if self._means:
+            is_whole = has_mean(system, projected) | ~np.isin(
+                range(len(is_whole)), list(self._means.values())
+            )
+        if simulation is not None and (self._groups or self._means):
             length, count, seed = simulation
             rounds = -(-count * length * len(self.variables) // _AT_ONCE)
 
@@ -237,14 +251,15 @@ class Moments:
                 samples, is_whole = simulated_samples(system, key, length, -(-count // rounds), projected)
                 return jax.vmap(self._sample_parts, in_axes=2)(samples), is_whole
 
-            parts, is_whole = lax.map(one_round, jax.random.split(jax.random.key(seed), rounds))
-            return self._gathered([p.reshape(-1, p.shape[-1])[:count] for p in parts], system), is_whole[0]
+            parts, exists = lax.map(one_round, jax.random.split(jax.random.key(seed), rounds))
+            parts = [part.reshape(-1, part.shape[-1])[:count] for part in parts]
+            return self._gathered(parts, system), is_whole & exists[0]
         parts = []
         for group in self._groups:
             matrices, exists = filtered_autocovariances(system, group.filter, group.lags, projected)
             is_whole &= exists | ~np.isin(np.arange(len(self.variables)), group.entries[1:])
             parts.append(group.of_autocovariances(matrices))
-        values = self._gathered(parts, system)
+        values = self._gathered(parts + self._mean_parts(system.mean), system)
         return values if simulation is None else values[None], is_whole
 
     def __call__(self, model: Specification, params: Params | None = None) -> Array:
@@ -263,7 +278,8 @@ class Moments:
             raise SolutionError(
                 f"A unit root is left in {listing(np.array(self.variables)[~np.asarray(is_whole)])}, "
                 "so these moments do not exist.",
-                "Filter the series (hp, band or growth); each filter removes one unit root.",
+                "Filter the series (hp, band or growth). A filter removes one unit root, if it enters "
+                "linearly; a mean takes no filter.",
                 Status.NONSTATIONARY,
             )
         return np.asarray(values)

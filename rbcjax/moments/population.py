@@ -1,4 +1,4 @@
-"""A linear system's filtered autocovariances and simulated samples, stochastic trends included."""
+"""A system's filtered autocovariances and simulated samples, stochastic trends included."""
 
 from dataclasses import replace
 from functools import lru_cache
@@ -8,11 +8,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from rbcjax.linalg.factors import smooth_factor
 from rbcjax.moments.filters import Filter
 from rbcjax.runtime.arrays import AnyArray
 from rbcjax.runtime.status import Status
+from rbcjax.statespace.pruned import PrunedSpace
 from rbcjax.statespace.specification import Specification, compiled_system
-from rbcjax.statespace.system import StateSpace
+from rbcjax.statespace.system import StateSpace, current_covariances
 
 # Autocovariances are taken 2**_DOUBLINGS at a time.
 _DOUBLINGS = 4
@@ -37,11 +39,17 @@ def _without_unit_roots(system: StateSpace, projected: bool) -> tuple[StateSpace
         return system.stationary_part()
     is_sum = jnp.all(system.transition == jnp.eye(len(system.transition)), axis=0)[None]
     part = replace(system, transition=jnp.where(is_sum, 0, system.transition))
-    return part, ~jnp.any(is_sum & (system.loading != 0), axis=1) & part.is_stationary()
+    return part, ~jnp.any(is_sum & (system.loading != 0), axis=1) & part.is_stationary() & system.is_known
+
+
+def has_mean(system: StateSpace, projected: bool) -> Array:
+    return _without_unit_roots(system, projected)[1]
 
 
 def needs_projection(system: StateSpace) -> bool:
     """Whether there are unit roots other than trends. Projecting them out is dear."""
+    if isinstance(system, PrunedSpace):
+        return system.has_unit_roots
     transition = np.asarray(system.transition)
     transition = np.where(np.all(transition == np.eye(len(transition)), axis=0), 0, transition)
     return bool(np.any(np.abs(np.linalg.eigvals(transition)) > 0.99999))
@@ -69,10 +77,8 @@ def filtered_autocovariances(
     c, k, m = np.pad(gain, (0, reach + lags + 2)), np.arange(lags + 1), np.arange(1, reach + 1)[:, None]
     weights = np.hstack([c[np.abs(m - k)], c[m + k]]).reshape(-1, block, 2 * len(k))
 
-    on_states, on_impact = part.impact @ part.shock_factor, part.direct @ part.shock_factor
-    with_lagged = part.state_covariance() @ part.loading.T
-    variance = part.loading @ with_lagged + on_impact @ on_impact.T
-    short, power = (part.transition @ with_lagged + on_states @ on_impact.T)[None], part.transition
+    variance, with_state = current_covariances(part)
+    short, power = with_state[None], part.transition
     for _ in range(_DOUBLINGS):
         short, power = jnp.concatenate([short, jnp.einsum("ab,mbj->maj", power, short)]), power @ power
 
@@ -90,25 +96,23 @@ def filtered_autocovariances(
 def simulated_samples(
     system: StateSpace, key: Array, length: int, count: int, projected: bool
 ) -> tuple[Array, Array]:
-    """Levels less a constant, with axes (period, variable, sample); and which variables are whole.
+    """Levels, with axes (period, variable, sample); and which variables are whole.
 
     For a fixed `key` they are smooth in the system. Each starts in the stationary distribution.
     """
+    if isinstance(system, PrunedSpace):
+        return system.samples(key, length, count), system.is_known
     part, is_whole = _without_unit_roots(_increments(system), projected)
     start_key, shock_key, error_key = jax.random.split(key, 3)
-    covariance = part.state_covariance()
-    # Redundant states make the covariance singular, and a rank decision would not be smooth.
-    variances = jnp.diag(covariance)
-    is_live = variances > 1e-20 * variances.max()
-    both = is_live[:, None] & is_live[None]
-    padded = jnp.where(both, covariance, 0) + jnp.diag(jnp.where(is_live, 1e-9 * variances, 1))
-    factor = jnp.linalg.cholesky(padded) * is_live[:, None]
+    factor = smooth_factor(part.state_covariance())
     on_states, on_impact = part.impact @ part.shock_factor, part.direct @ part.shock_factor
 
     def step(states: Array, shocks: Array) -> tuple[Array, Array]:
         return part.transition @ states + on_states @ shocks, part.loading @ states + on_impact @ shocks
 
     start = factor @ jax.random.normal(start_key, (len(factor), count))
-    changes = lax.scan(step, start, jax.random.normal(shock_key, (length, len(system.shocks), count)))[1]
+    shocks = jax.random.normal(shock_key, (length, len(system.shocks), count))
+    changes = lax.scan(step, start, shocks)[1]
+    first = system.mean[:, None] + system.loading @ start[: len(system.transition)] + on_impact @ shocks[0]
     errors = system.measurement_std[None, :, None] * jax.random.normal(error_key, changes.shape)
-    return jnp.cumsum(changes, axis=0) + errors, is_whole
+    return jnp.cumsum(changes.at[0].set(first), axis=0) + errors, is_whole

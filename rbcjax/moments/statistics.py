@@ -10,6 +10,7 @@ from rbcjax.runtime.errors import RbcjaxError
 MOST_LAGS = 1000
 # For each kind, the number of names, and the least and the most whole numbers after them.
 _ARGUMENTS = {
+    "mean": (1, 0, 0),
     "std": (1, 0, 0),
     "ratio": (2, 0, 0),
     "corr": (2, 0, 1),
@@ -39,13 +40,14 @@ class Statistic(NamedTuple):
             is_whole = all(re.fullmatch(r"[+-]?[0-9]{1,4}", number) for number in numbers)
             if len(names) == n_names and all(names) and least <= len(numbers) <= most and is_whole:
                 lead = int(numbers[0]) if numbers else int(kind == "autocorr")
-                if abs(lead) <= MOST_LAGS and (kind != "response" or (lead >= 0 and not match[3])):
+                is_misfiltered = kind in ("mean", "response") and match[3]
+                if abs(lead) <= MOST_LAGS and (kind != "response" or lead >= 0) and not is_misfiltered:
                     return cls(kind, names[0], names[-1], lead, match[3] or "")
         raise RbcjaxError(
             f"'{text}' is not a moment.",
-            "Write std(x), ratio(x, y), corr(x, y), corr(x, y, -1), cov(x, y, 1), autocorr(x, 1) or "
-            f"response(x, shock, 0), with leads up to {MOST_LAGS}. All but the last may end in @growth "
-            "or another filter.",
+            "Write mean(x), std(x), ratio(x, y), corr(x, y), corr(x, y, -1), cov(x, y, 1), autocorr(x, 1) "
+            f"or response(x, shock, 0), with leads up to {MOST_LAGS}. All but the first and the last may end "
+            "in @growth or another filter.",
         )
 
     def __str__(self) -> str:

@@ -23,7 +23,7 @@ from rbcjax.runtime.errors import SolutionError, counted, listing
 from rbcjax.runtime.notes import Note, as_note
 from rbcjax.runtime.status import Status
 from rbcjax.statespace.bands import QUARTERLY, fourier_frequencies
-from rbcjax.statespace.specification import Specification, first_failure
+from rbcjax.statespace.specification import Specification, first_failure, order_text
 from rbcjax.statespace.system import StateSpace
 
 SMOOTHING_WIDTH = 7
@@ -174,7 +174,10 @@ class Objective(Protocol):
 
     def heading(self, value: float) -> list[str]:
         """Two lines that say what was fitted to what, and give `value` its name."""
-        return [f"{self.model.name} on {self.describe_data()}", f"{self.describe()}: {value:.4f}"]
+        return [
+            f"{self.model.name}{order_text(self.model)} on {self.describe_data()}",
+            f"{self.describe()}: {value:.4f}",
+        ]
 
     def describe_data(self) -> str:
         index = self.data.index

@@ -19,7 +19,7 @@ def _model_sizes(
 ) -> dict[str, tuple[float, float]]:
     """The standard deviation of each variable's change, and its persistence. Unit roots do no harm."""
     try:
-        system = model.solved(vector)
+        system = model.at_order(1).solved(vector)
     except SolutionError:
         return {}
     rows = [system.variables.index(name) for name in names]

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterable
 from typing import Self
 
 import numpy as np
 import pandas as pd
 
 from rbcjax.objectives.base import Kernel, Objective
+from rbcjax.objectives.observations import Data
 from rbcjax.runtime.arrays import Tree
 from rbcjax.runtime.errors import SolutionError, listing
 from rbcjax.runtime.notes import Note
@@ -29,6 +31,10 @@ class Likelihood(Objective, ABC):
     # Its terms have the axes (row, frequency). The first row is the likelihood's own parts; with several
     # series, a row for each alone follows. If it is None, the objective's terms are the one row.
     parts_kernel: Kernel | None = None
+
+    def __init__(self, model: Specification, data: Data, observables: str | Iterable[str] | None) -> None:
+        super().__init__(model, data, observables)
+        self.model.require_first_order("A likelihood")
 
     @property
     def sees_means(self) -> bool:

@@ -96,6 +96,7 @@ class MomentMatching(MomentObjective):
         seed: Of their random numbers, which stay fixed.
         observables: Which of the series to use.
         bandwidth: Of the HAC estimate; by default Andrews'.
+        order: Of the perturbation, 1 to 3; by default the model's own. See `Model.at_order`.
 
     Examples:
         >>> targets = {"std(output)": 0.018}
@@ -123,7 +124,9 @@ class MomentMatching(MomentObjective):
         samples: int | None = None,
         seed: int = 0,
         bandwidth: float | None = None,
+        order: int | None = None,
     ) -> None:
+        model = model.at_order(order) if order is not None and isinstance(model, Specification) else model
         if (data is None) == (targets is None):
             raise DataError("Moments are matched to either data or targets.", "Give one of them.")
         if moments is None and isinstance(targets, Mapping | pd.Series):
@@ -293,7 +296,7 @@ class MomentMatching(MomentObjective):
 
     def describe(self) -> str:
         parts = [super().describe()]
-        if any(not s.filter and s.kind != "response" for s in self.moments.statistics):
+        if any(not s.filter and s.kind not in ("mean", "response") for s in self.moments.statistics):
             parts.append(self.moments.filter.describe())
         if self.simulation is not None:
             parts.append(f"means over {self.simulation.samples} samples of {self.simulation.length}")

@@ -18,6 +18,7 @@ from rbcjax.runtime.progress import Advance, silent
 
 # Small matrices are fastest in chunks that fit the cache; large ones gain nothing from a batch.
 SMALL_MODEL = 24
+_SMALL_PRUNED = 40
 LANES_SMALL, LANES_LARGE = 64, 4
 # A VAR of few variables can still have large matrices; it then has more parameters than this.
 _FEW_PARAMETERS = 100
@@ -28,7 +29,7 @@ GPU_LANES_OF_SAMPLES = 512
 
 
 def is_small(objective: Objective) -> bool:
-    return len(objective.model.variables) <= SMALL_MODEL
+    return len(objective.model.variables) <= SMALL_MODEL and objective.model.pruned_size <= _SMALL_PRUNED
 
 
 @outermost_jit

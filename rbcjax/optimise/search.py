@@ -20,6 +20,8 @@ from rbcjax.runtime.status import Status
 # Beyond this many dimensions, evenly spread points are all far from any mode.
 FEW_DIMENSIONS = 6
 CANDIDATES_PER_START = 16
+# With more monomials than this, one evaluation takes a tenth of a second or longer.
+_LARGE_PRUNED = 150
 
 
 class Effort(NamedTuple):
@@ -31,6 +33,8 @@ class Effort(NamedTuple):
         """The defaults depend on the size of the problem alone."""
         if objective.model.has_closed_form_start and region.dimension > FEW_DIMENSIONS:
             default = cls(1, 1)
+        elif objective.model.pruned_size > _LARGE_PRUNED:
+            default = cls(128, 4)
         elif not is_small(objective):
             default = cls(2048, 8)
         elif region.dimension <= 2:

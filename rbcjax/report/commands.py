@@ -78,12 +78,11 @@ def _section(command: CommandResult, of_job: Callable[[JobResult], Report]) -> R
     for result in command.results:
         part = of_job(result) if isinstance(result, JobResult) else _part(result)
         # A job repeats the notes of the model as it was read, and the command has those that still hold.
-        notes = [
-            n
-            for n in part.notes
-            if command.name != "stoch_simul" or as_note(n).code in ("unit-root", "higher-order")
-        ]
-        section.values |= part.values
+        notes = [n for n in part.notes if command.name != "stoch_simul" or as_note(n).code == "unit-root"]
+        # The moments of a stoch_simul can be of a lower order than its solution.
+        section.values |= part.values | {
+            key: section.values[key] for key in section.values.keys() & {"order"}
+        }
         section.summary = list(dict.fromkeys([*section.summary, *part.summary]))
         section.notes = list(dict.fromkeys([*section.notes, *notes]))
         section.findings += part.findings

@@ -32,6 +32,7 @@ def objective_values(objective: Objective) -> dict[str, Any]:
     return {
         "model": objective.model.name,
         "method": objective.method,
+        "order": objective.model.order,
         "observables": objective.observables,
         "data_source": objective.data.attrs.get("source"),
         "sample": [str(date) for date in (*objective.data.index[:1], *objective.data.index[-1:])],

@@ -76,7 +76,8 @@ def _rank_charts(result: Identification) -> list[Chart]:
 
 def _strength_parts(result: Identification, report: Report) -> None:
     table, information = result.strength, result.information
-    shares = information.div(information.sum(axis=1), axis=0)
+    shares = information.div(information.sum(axis=1), axis=0).loc[:, information.any()]
+    shares = (100 * shares.fillna(0)).round().astype(int).add_suffix(" %")
     note = (
         "The standard error is the product of sensitivity, which is the error if every other parameter were "
         "known, and collinearity. The last columns are each band's share of the information. "
@@ -84,7 +85,7 @@ def _strength_parts(result: Identification, report: Report) -> None:
     )
     title = f"Expected standard errors with {result.length:,} observations"
     report.tables += [
-        Table("strength", title, table.join(shares.round(3)), note, digits=3),
+        Table("strength", title, table.join(shares), note),
         Table("information", "Information in one observation, by band", information, is_shown=False),
         Table("information_density", "Information by frequency", result.information_density, is_shown=False),
     ]
@@ -205,7 +206,7 @@ def distance_report(result: Distance) -> Report:
     charts = []
     if not result.is_equivalent:
         tables.append(Table("distance", "The distance by band", result.by_band.to_frame(), digits=3))
-        tables += [Table("power", "Asymptotic power of the best 5% test", powers, digits=2)] * bool(
+        tables += [Table("power", "Asymptotic power of the best 5% test", powers, digits=3)] * bool(
             np.isfinite(result.variance)
         )
         density = result.density

@@ -1,6 +1,7 @@
 """How a solved model is shown."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -10,8 +11,11 @@ from rbcjax.report.common import impulse_response_table
 from rbcjax.report.report import Report
 from rbcjax.report.tables import Table, plain
 from rbcjax.runtime.errors import counted
+from rbcjax.solvers.perturbation.pruned_solution import PrunedSolution
 from rbcjax.solvers.perturbation.solution import Solution
 from rbcjax.solvers.policy_iteration.solution import GlobalSolution
+
+_MOST_TERMS = 21
 
 
 def solution_summary(solution: Solution, variables: Sequence[str] = ()) -> Report:
@@ -22,10 +26,20 @@ def solution_summary(solution: Solution, variables: Sequence[str] = ()) -> Repor
     note = "Deviations from the steady state" + (", in logs for variables in logs." if logs else ".")
     shown = list(variables or solution.model.variables)
     policy, steady = solution.policy_function.loc[shown].rename_axis("variable"), steady.loc[shown]
-    tables = [
-        Table("steady_state", "Steady state", steady.rename_axis("variable"), trends),
-        Table("rules", "Policy function (decision rules)", policy, note),
-    ]
+    tables = [Table("rules", "Policy function (decision rules)", policy, note)]
+    if isinstance(solution, PrunedSolution):
+        steady = steady.assign(**{own.name: own for own in (solution.stochastic_steady_state, solution.mean)})
+        trends = f"{trends} {'The last two columns are in logs for variables in logs.' * bool(logs)}".strip()
+        if len(policy.columns) > _MOST_TERMS:
+            linear = policy.loc[:, ["*" not in term for term in policy]]
+            note += (
+                f" With the products there are {len(policy.columns):,} terms, which --json and --out give."
+            )
+            tables = [
+                replace(tables[0], is_shown=False),
+                Table("linear_rules", "The policy function's constant and linear terms", linear, note),
+            ]
+    tables.insert(0, Table("steady_state", "Steady state", steady.rename_axis("variable"), trends))
     return Report(solution.model.name, tables=tables)
 
 
@@ -41,7 +55,8 @@ def solution_report(
     solution: Solution, horizon: int = 40, unit_shocks: bool = False, variables: Sequence[str] = ()
 ) -> Report:
     model, system = solution.model, solution.state_space
-    paths = np.asarray(system.impulse_responses(horizon, unit_shocks))
+    frame = solution.impulse_responses(horizon, unit_shocks)
+    paths = frame.to_numpy().reshape(horizon, len(model.shocks), len(model.variables)).mT
     size = "one unit" if unit_shocks else "one standard deviation"
     periods = [h for h in (0, 1, 2, 3, 4, 8, 12, 20) if h < horizon - 1] + [horizon - 1]
     responses = [
@@ -57,6 +72,7 @@ def solution_report(
     values = {
         "model": model.name,
         "status": solution.status.label,
+        "order": model.order,
         "params": solution.params | solution.derived.to_dict(),
         "steady_state": solution.steady_state,
         "steady_levels": solution.steady_levels,
@@ -67,10 +83,20 @@ def solution_report(
             for k, shock in enumerate(model.shocks)
         },
     }
+    summary = [f"{model.name} meets the Blanchard-Kahn conditions: it has a unique stable solution."]
+    if isinstance(solution, PrunedSolution):
+        values |= {"mean": solution.mean, "stochastic_steady_state": solution.stochastic_steady_state}
+        start = (
+            "from the steady state" if solution.state_space.has_unit_roots else "on average over the states"
+        )
+        summary.append(
+            f"It is solved to order {model.order}, and pruned. Impulse responses are generalised: the "
+            f"change in the expected path, {start}."
+        )
     return Report(
         title=f"{model.name}: {model.method} solution",
         values=plain(values),
-        summary=[f"{model.name} meets the Blanchard-Kahn conditions: it has a unique stable solution."],
+        summary=summary,
         notes=list(model.notes),
         tables=[
             *solution_summary(solution, variables).tables,

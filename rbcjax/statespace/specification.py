@@ -48,6 +48,12 @@ class Specification(ABC):
     with_observation_trend: tuple[str, ...] = ()
     # Whether the prior also draws the model's variances towards the data's.
     has_endogenous_prior = False
+    # Of its solution. Above 1, `system` gives a pruned state space.
+    order = 1
+    # Whether its simulations are pruned.
+    pruning = True
+    # Roughly the size of the matrices that its moments need, if that is not the number of variables.
+    pruned_size = 0
 
     @abstractmethod
     def system(self, vector: Array) -> tuple[StateSpace, Array]:
@@ -106,6 +112,19 @@ class Specification(ABC):
         if use in self.refusals:
             raise self.refusals[use]
 
+    def at_order(self, order: int) -> Specification:
+        """The same model, solved to this order."""
+        if order != 1:
+            raise ModelError(f"{self.name} is linear, and has no solution of order {order}.", "Use order 1.")
+        return self
+
+    def require_first_order(self, what: str) -> None:
+        if self.order > 1:
+            raise ModelError(
+                f"{what} needs a linear solution, and {self.name} is solved to order {self.order}.",
+                "Use order 1, or match moments (--method moments), which takes any order.",
+            )
+
     def for_estimation(self) -> Specification:
         """The model that objectives use."""
         return self
@@ -154,7 +173,7 @@ compiled_system = outermost_jit(_system)
 
 def require_stationary(system: StateSpace) -> StateSpace:
     """`system` without unit roots, or an error that names the variables that load on them."""
-    if system.is_stationary():
+    if system.is_stationary() and system.is_known.all():
         return system
     part, is_whole = system.stationary_part()
     trending = [name for name, whole in zip(system.variables, np.asarray(is_whole), strict=True) if not whole]
@@ -166,3 +185,8 @@ def require_stationary(system: StateSpace) -> StateSpace:
             Status.NONSTATIONARY,
         )
     return part
+
+
+def order_text(model: Specification) -> str:
+    """What a heading adds above first order."""
+    return f" at order {model.order} ({'pruned' if model.pruning else 'not pruned'})" * (model.order > 1)

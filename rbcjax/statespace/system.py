@@ -91,11 +91,33 @@ class StateSpace:
             return frozen.transition @ reached, jnp.maximum(total, jnp.abs(frozen.loading @ reached).sum(1))
 
         frozen, frozen_projector = lax.stop_gradient((self, projector))
-        impact = frozen.impact @ frozen.shock_factor
+        impact = frozen.scaled_impact
         start = (frozen_projector @ impact, jnp.zeros(len(self.variables)))
         lasting = lax.fori_loop(0, len(projector), add_period, start)[1]
         reference = jnp.abs(frozen.loading).sum(1) * jnp.abs(impact).max(initial=0)
-        return part, lasting <= NEGLIGIBLE_LOADING * reference
+        return part, (lasting <= NEGLIGIBLE_LOADING * reference) & self.is_known
+
+    # A solution above first order has its own form of the next five.
+
+    @property
+    def is_known(self) -> Array:
+        """For each variable, whether the system describes it."""
+        return jnp.ones(len(self.variables), bool)
+
+    @property
+    def scaled_impact(self) -> Array:
+        """What innovations of one standard deviation do to the states."""
+        return self.impact @ self.shock_factor
+
+    def noise(self, left: Array, right: Array) -> Array:
+        """The covariance of `left` e_t with `right` e_t."""
+        return (left @ self.shock_factor) @ (right @ self.shock_factor).T
+
+    def _standard_responses(self, horizon: int, unit_shocks: bool) -> Array:
+        return _responses(self, horizon, unit_shocks)
+
+    def _simulated(self, key: Array, length: int, start_covariance: Array | None) -> Array:
+        return _simulate(self, key, length, start_covariance)
 
     def impulse_responses(
         self, horizon: int = 40, unit_shocks: bool = False
@@ -106,7 +128,7 @@ class StateSpace:
         """
         limits.HORIZON.check(horizon)
         limits.ARRAY.check_product(periods=horizon, variables=len(self.variables), shocks=len(self.shocks))
-        return _responses(self, horizon, unit_shocks)
+        return self._standard_responses(horizon, unit_shocks)
 
     responses = impulse_responses
 
@@ -143,9 +165,7 @@ class StateSpace:
     @jax.jit
     def state_covariance(self) -> Float[Array, "states states"]:
         """The states' covariance P, from the discrete Lyapunov equation P = T P T' + R L L' R'."""
-        impact = self.impact @ self.shock_factor
-        covariance = solve_lyapunov(self.transition, impact @ impact.T)
-        return self._if_stationary(covariance)
+        return self._if_stationary(solve_lyapunov(self.transition, self.noise(self.impact, self.impact)))
 
     def autocovariances(self, lags: int = 0) -> Float[Array, "lags variables variables"]:
         """Γ_k = E (y_t - mean)(y_{t-k} - mean)', k = 0..lags, with axes (k, variable, variable)."""
@@ -179,7 +199,7 @@ class StateSpace:
         """A path of y with axes (period, variable); the first state is by default a stationary draw."""
         limits.LENGTH.check(length)
         limits.ARRAY.check_product(periods=length, variables=len(self.variables) + len(self.transition))
-        return _simulate(self, key, length, start_covariance)
+        return self._simulated(key, length, start_covariance)
 
 
 @jax.jit
@@ -201,7 +221,7 @@ def _select(system: StateSpace, names: tuple[str, ...]) -> StateSpace:
     )
 
 
-def _propagated(system: StateSpace, first: Array, states: Array, count: int) -> Array:
+def propagated(system: StateSpace, first: Array, states: Array, count: int) -> Array:
     """[first, Z states, Z T states, ...] with `count` terms after the first."""
     step = lambda s, _: (system.transition @ s, system.loading @ s)  # noqa: E731
     return jnp.concatenate([first[None], lax.scan(step, states, length=count)[1]])
@@ -210,16 +230,20 @@ def _propagated(system: StateSpace, first: Array, states: Array, count: int) -> 
 @partial(jax.jit, static_argnums=(1, 2))
 def _responses(system: StateSpace, horizon: int, unit_shocks: bool) -> Array:
     size = jnp.eye(len(system.shocks)) if unit_shocks else system.shock_factor
-    return _propagated(system, system.direct @ size, system.impact @ size, horizon - 1)
+    return propagated(system, system.direct @ size, system.impact @ size, horizon - 1)
+
+
+def current_covariances(system: StateSpace) -> tuple[Array, Array]:
+    """The variance of y_t without measurement error, and the covariance of s_t with y_t."""
+    with_lagged_state = system.state_covariance() @ system.loading.T
+    variance = system.loading @ with_lagged_state + system.noise(system.direct, system.direct)
+    return variance, system.transition @ with_lagged_state + system.noise(system.impact, system.direct)
 
 
 @partial(jax.jit, static_argnums=1)
 def _autocovariances(system: StateSpace, lags: int) -> Array:
-    on_states, on_impact = system.impact @ system.shock_factor, system.direct @ system.shock_factor
-    with_lagged_state = system.state_covariance() @ system.loading.T
-    variance = system.loading @ with_lagged_state + on_impact @ on_impact.T
-    with_state = system.transition @ with_lagged_state + on_states @ on_impact.T
-    return _propagated(system, variance + jnp.diag(system.measurement_std**2), with_state, lags)
+    variance, with_state = current_covariances(system)
+    return propagated(system, variance + jnp.diag(system.measurement_std**2), with_state, lags)
 
 
 @jax.jit

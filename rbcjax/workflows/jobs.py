@@ -27,7 +27,7 @@ from rbcjax.runtime import limits
 from rbcjax.runtime.errors import RbcjaxError, require_known
 from rbcjax.runtime.notes import Note
 from rbcjax.solvers.perturbation.model import Model
-from rbcjax.solvers.perturbation.solution import solve
+from rbcjax.solvers.perturbation.solve import solve
 from rbcjax.statespace.specification import Specification
 from rbcjax.workflows.estimation import estimate
 from rbcjax.workflows.grid import grid
@@ -218,12 +218,14 @@ _JOBS: dict[type[ModelOptions], Callable[..., JobResult]] = {
 def settled(
     options: ModelOptions, models: Sequence[Specification]
 ) -> tuple[ModelOptions, list[Specification]]:
-    """With what a .mod file's estimation command adds. `models` are those that `find_models` builds."""
+    """With their order, and what a .mod file's estimation adds. `find_models` builds the `models`."""
     if isinstance(options, IdentifyOptions):
         return options, [without_data_notes(models[0]), *models[1:]]
-    if not isinstance(options, LikelihoodOptions):
-        return options, list(models)
-    options, model = as_stated(options, models[0])
+    model = models[0]
+    if isinstance(options, LikelihoodOptions):
+        options, model = as_stated(options, model)
+    if order := getattr(options, "order", None):
+        model = model.at_order(order)
     return options, [model, *models[1:]]
 
 

@@ -12,10 +12,11 @@ from rbcjax.moments.population import needs_projection
 from rbcjax.moments.statistics import Statistic
 from rbcjax.parameters.space import as_names
 from rbcjax.runtime import limits
-from rbcjax.runtime.errors import DataError, listing, require_known
+from rbcjax.runtime.errors import DataError, SolutionError, listing, require_known
 from rbcjax.runtime.notes import Note
+from rbcjax.runtime.status import Status
 from rbcjax.solvers.perturbation.model import Model
-from rbcjax.solvers.perturbation.solution import solve
+from rbcjax.solvers.perturbation.solve import solve
 from rbcjax.statespace.specification import Specification
 from rbcjax.statespace.system import StateSpace
 from rbcjax.workflows.data import built_in_of, read_data
@@ -98,7 +99,8 @@ def moments_job(options: MomentsOptions, model: Specification) -> MomentsResult:
     shared = tuple(name for name in variables if data is not None and name in data.columns)
     if not exists.all():
         cause = f"These have a unit root, and so no moments: {listing(np.array(variables)[~exists])}."
-        notes.insert(0, Note("unit-root", cause, "--filter hp, band or growth removes one."))
+        remedy = "--filter hp, band or growth removes one" + ", if it enters linearly" * (model.order > 1)
+        notes.insert(0, Note("unit-root", cause, f"{remedy}."))
     if noisy := [v for v in variables if np.asarray(system.measurement_std)[system.variables.index(v)]]:
         cause = (
             f"The moments of {listing(noisy)} include measurement error, as the data's do. "
@@ -107,6 +109,17 @@ def moments_job(options: MomentsOptions, model: Specification) -> MomentsResult:
         notes.append(Note("measurement-error", cause, "To leave it out, --set its standard deviation to 0."))
     if options.watson and not shared:
         raise DataError("--watson needs data for at least one of the variables.", "Give a file with --data.")
+    mean = solution.mean[list(variables)]
+    if simulation and model.order > 1:
+        if not np.isfinite(values[:, : len(variables)][:, exists]).all():
+            raise SolutionError(
+                "The simulation explodes.", "Prune it, or use smaller shocks.", Status.NONSTATIONARY
+            )
+        means = Moments([Statistic("mean", x, x) for x in variables])
+        mean += (
+            np.asarray(compiled_values(means, system, simulation, needs_projection(system))[0]).mean(axis=0)
+            - mean
+        )
     return MomentsResult(
         options=options,
         notes=[*notes, *model.cautions(options.params)],
@@ -119,6 +132,7 @@ def moments_job(options: MomentsOptions, model: Specification) -> MomentsResult:
         data=data if shared or further else None,
         chosen=_chosen(further, system, data, simulation) if further else None,
         simulation=simulation,
+        mean=mean,
         watson=watson_fit(model, data, options.params, observables=shared, filter=filter)
         if options.watson
         else None,

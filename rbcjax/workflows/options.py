@@ -32,6 +32,7 @@ _LIMITS = {
     "particles": limits.PARTICLES,
     "fit_test": limits.FIT_TEST_SAMPLES,
     "prior_draws": limits.PRIOR_DRAWS,
+    "order": limits.PERTURBATION_ORDER,
     "keep": limits.BEST_POINTS,
 }
 METHODS = ("whittle", "fourier", "kalman", "moments")
@@ -109,6 +110,7 @@ class _MomentChoices(DataOptions):
     samples: int | None = None
     length: int | None = None
     seed: int = 0
+    order: int | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -119,6 +121,7 @@ class SolveOptions(ModelOptions):
         horizon: The number of periods of impulse responses.
         unit_shocks: Whether shocks are one unit in size, and not one standard deviation.
         variables: Those that the tables and figures show; by default the tables show all.
+        order: Of the perturbation, 1 to 3.
 
     Examples:
         >>> rbc.run(rbc.SolveOptions("hansen", params={"rho": 0.9})).solution.params["rho"]
@@ -127,6 +130,7 @@ class SolveOptions(ModelOptions):
 
     horizon: int = 40
     unit_shocks: bool = False
+    order: int | None = None
     variables: str | Sequence[str] | None = None
 
 
@@ -142,6 +146,7 @@ class MomentsOptions(ModelOptions, _MomentChoices):
         samples: Take means over this many simulated samples, in place of population moments.
         length: The number of periods in each of them; by default the data's.
         seed: Of the simulation.
+        order: Of the perturbation, 1 to 3.
         watson: Whether to add Watson's measure of fit, for the variables that have data.
 
     Examples:
@@ -233,6 +238,7 @@ class LikelihoodOptions(ModelOptions, _MomentChoices):
         bandwidth: As for `MomentMatching`.
         samples: As for `MomentMatching`.
         length: As for `MomentMatching`.
+        order: As for `MomentMatching`.
         seed: Of every random number in the job.
 
     Examples:
@@ -259,6 +265,11 @@ class LikelihoodOptions(ModelOptions, _MomentChoices):
     def __post_init__(self) -> None:
         super().__post_init__()
         require_known([self.method], METHODS, "method", RbcjaxError)
+        if self._has_method and self.method != "moments" and (self.order or 1) > 1:
+            raise RbcjaxError(
+                f"A likelihood needs a linear solution, and --order is {self.order}.",
+                "Leave out --order, or add --method moments, which takes any order.",
+            )
         for option, methods in _METHODS_OF.items():
             if self._has_method and self.method not in methods and getattr(self, option, None):
                 raise _without_effect(option, "--method " + " or ".join(methods))
@@ -316,6 +327,8 @@ class EstimateOptions(LikelihoodOptions):
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        if self.watson and (self.order or 1) > 1:
+            raise RbcjaxError("Watson's measure needs a linear solution.", "Leave out --watson, or --order.")
         if self.posterior_mode and self.maximum_likelihood:
             raise RbcjaxError(
                 "--posterior-mode and --maximum-likelihood contradict each other.", "Give one of them."

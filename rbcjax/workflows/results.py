@@ -72,6 +72,7 @@ class MomentsResult(JobResult):
         simulation: The length, number and seed of the samples, if the moments are means over samples.
         sampling_sd: Their standard deviations over those samples.
         watson: Watson's measure of fit, if it was asked for.
+        mean: Each variable's mean, before any filter; NaN if it has a unit root.
     """
 
     model: Specification
@@ -83,6 +84,7 @@ class MomentsResult(JobResult):
     simulation: Simulation | None
     sampling_sd: MomentTables | None
     watson: WatsonFit | None = None
+    mean: pd.Series | None = None
 
 
 @dataclass(frozen=True, repr=False, eq=False)

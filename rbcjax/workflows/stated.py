@@ -7,6 +7,7 @@ from typing import Any, cast
 
 from rbcjax.dynare.estimation import StatedEstimation, stated_estimation
 from rbcjax.dynare.keywords import FITTING
+from rbcjax.dynare.options import stated_order
 from rbcjax.objectives.trends import detrended
 from rbcjax.runtime.errors import RbcjaxError, listing
 from rbcjax.runtime.notes import Note
@@ -89,6 +90,10 @@ def apply_stated(
     changes: dict[str, Any] = {"method": method, "data": data}
     if (order := stated.state.options.get("order", "1")) != "1" and stated.state.command == "estimation":
         raise stated.place.unsupported(f"A likelihood at order {order}", "Use order = 1, or match moments.")
+    if is_moments and method == "moments" and options.order is None and order != "1":
+        is_pruned = stated.text("mom_method").upper() != "SMM" or bool(stated.count("pruning"))
+        model = copy.copy(model.at_order(stated_order(order, stated.place), is_pruned))
+        data.taken.append(f"order = {order}")
     if method == "kalman":
         changes |= _for_kalman(model, stated, options, data)
     elif (presample := stated.count("presample")) and not options.sample:

@@ -117,6 +117,7 @@ def fitted_to(other: Specification, system: StateSpace) -> Specification:
     """The other model, or an ARMA or VAR, for this system's series."""
     if not isinstance(other, Specification):
         raise ModelError(f"{other!r} is not a model.", "Get one from load_model.")
+    other.require_first_order("A distance")
     deviations = np.sqrt(np.diag(system.autocovariances(0)[0])).tolist()
     other = other.for_series(dict(zip(system.variables, deviations, strict=True)))
     require_known(system.variables, other.variables, f"variable of {other.name}")

@@ -40,6 +40,7 @@ def _differentiated(
 def observed_names(model: Specification, observables: str | Iterable[str] | None) -> tuple[str, ...]:
     if not isinstance(model, Specification) or not model.variables:
         raise ModelError(f"{model!r} is not a model with variables.", "Get one from load_model.")
+    model.require_first_order("Identification from the spectrum")
     names = tuple(dict.fromkeys(as_names(observables or model.observables or model.variables)))
     require_known(names, model.variables, "variable")
     return names

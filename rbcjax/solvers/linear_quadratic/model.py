@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import TypedDict, Unpack
+from typing import Self, TypedDict, Unpack
 
 import jax.numpy as jnp
 import numpy as np
@@ -210,6 +210,12 @@ class LinearQuadratic(Model):
     def state_names(self) -> tuple[str, ...]:
         planner = self.planner
         return (*planner.stocks, *planner.recalled, *(f"expected {name}" for name in planner.unseen))
+
+    def _at_order(self, order: int, pruning: bool) -> Self:
+        raise ModelError(
+            f"{self.name} is a linear-quadratic approximation, and has no solution of order {order}.",
+            "Write its first-order conditions as a Model.",
+        )
 
     def require_exact_equations(self) -> None:
         if self.planner.signals:

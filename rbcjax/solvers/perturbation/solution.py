@@ -10,9 +10,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from rbcjax.parameters.space import Params, as_names
+from rbcjax.parameters.space import as_names
 from rbcjax.runtime import limits
-from rbcjax.runtime.errors import ModelError
 from rbcjax.runtime.presentation import Reportable
 from rbcjax.runtime.status import Status
 from rbcjax.solvers.perturbation.model import Model
@@ -50,6 +49,13 @@ class Solution(Reportable):
     def steady_state(self) -> pd.Series:
         """Each variable's steady state."""
         return pd.Series(np.asarray(self.state_space.mean), self.model.variables, name="steady state")
+
+    @property
+    def mean(self) -> pd.Series:
+        """Each variable's unconditional mean, which is NaN if it has a unit root."""
+        system = self.state_space
+        exists = system.is_known if system.is_stationary() else system.stationary_part()[1]
+        return pd.Series(np.where(exists, system.mean, np.nan), self.model.variables, name="mean")
 
     @property
     def steady_levels(self) -> pd.Series:
@@ -108,7 +114,11 @@ class Solution(Reportable):
         Returns:
             A column for each (shock, variable), as in `impulse_responses()["eta"]["dy"]`.
         """
-        paths = np.asarray(self.state_space.impulse_responses(horizon, unit_shocks)).transpose(0, 2, 1)
+        return self._by_shock(self.state_space.impulse_responses(horizon, unit_shocks))
+
+    def _by_shock(self, responses: ArrayLike) -> pd.DataFrame:
+        paths = np.asarray(responses).transpose(0, 2, 1)
+        horizon = len(paths)
         columns = pd.MultiIndex.from_product(
             [self.model.shocks, self.model.variables], names=["shock", "variable"]
         )
@@ -120,7 +130,7 @@ class Solution(Reportable):
         system = self.state_space
         if variables is not None:
             return require_stationary(system.select(as_names(variables)))
-        if system.is_stationary():
+        if system.is_stationary() and system.is_known.all():
             return system
         part, is_whole = system.stationary_part()
         if not is_whole.any():
@@ -183,27 +193,3 @@ class Solution(Reportable):
             start = system.stationary_part()[0].state_covariance()
             path = system.simulate(key, length, start)
         return pd.DataFrame(np.asarray(path), pd.RangeIndex(length, name="period"), list(system.variables))
-
-
-def solve(model: Model, params: Params | None = None) -> Solution:
-    """Find a model's steady state and its linear policy function.
-
-    Args:
-        model: A `Model` or a `LinearQuadratic`.
-        params: The values that differ from the model's defaults.
-
-    Returns:
-        The solution.
-
-    Raises:
-        SolutionError: If there is no steady state, or the Blanchard-Kahn conditions fail. It says why.
-
-    Examples:
-        >>> solution = rbc.solve(rbc.load_model("hansen"), {"rho": 0.9})
-        >>> print(f"{solution.steady_levels['output']:.2f}")
-        1.06
-    """
-    if not isinstance(model, Model):
-        raise ModelError(f"{model!r} is not an economic model.", "Pass one such as load_model('rbc').")
-    vector = model.parameters.checked(params)
-    return Solution(model, model.parameters.named(vector), model.solved(vector))

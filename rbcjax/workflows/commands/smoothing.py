@@ -14,7 +14,9 @@ from rbcjax.objectives.kalman import Kalman
 from rbcjax.objectives.smoothing import Smoothed
 from rbcjax.runtime import limits
 from rbcjax.runtime.errors import ModelError, listing
-from rbcjax.solvers.perturbation.solution import Solution, solve
+from rbcjax.runtime.notes import Note
+from rbcjax.solvers.perturbation.solution import Solution
+from rbcjax.solvers.perturbation.solve import solve
 from rbcjax.workflows.commands.context import Context
 from rbcjax.workflows.commands.results import FROM_DATA, Forecast, History
 from rbcjax.workflows.objective import build_objective
@@ -104,6 +106,8 @@ def forecast(context: Context, command: Command, state: State) -> list[object]:
 
     if state.of_kind(DETERMINISTIC) and "deterministic shocks" in state.skipped:
         raise command.place.unsupported("A forecast with a path of deterministic shocks", "Remove that path.")
+    if state.options.get("order", "1") != "1":
+        context.notes.append(Note("first-order", "The forecast is that of the first-order solution."))
     solution, level = solve(context.calibrated(state)), _level(command, state)
     horizon = limits.HORIZON.check(int(numeric_option(command.options, "periods", 5, command.place)))
     system, variables = jax.tree.map(np.asarray, solution.state_space), solution.model.variables

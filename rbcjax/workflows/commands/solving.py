@@ -2,27 +2,28 @@
 
 import re
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from rbcjax.dynare.commands import Command
-from rbcjax.dynare.options import numeric_option
+from rbcjax.dynare.options import numeric_option, stated_order
 from rbcjax.dynare.state import State, known
 from rbcjax.dynare.system import System
 from rbcjax.runtime.compilation import outermost_jit
-from rbcjax.runtime.errors import SolutionError
+from rbcjax.runtime.errors import RbcjaxError, SolutionError
 from rbcjax.runtime.notes import Note
 from rbcjax.runtime.status import Status
 from rbcjax.solvers.perturbation.blanchard_kahn import eigenvalues
 from rbcjax.solvers.perturbation.first_order import Linearisation
 from rbcjax.solvers.perturbation.model import Model
 from rbcjax.solvers.perturbation.solution import Solution
-from rbcjax.workflows.commands.context import Context
+from rbcjax.workflows.commands.context import Context, PartlyDone
 from rbcjax.workflows.commands.results import Eigenvalues, Residuals, SteadyState, VarianceShares
 from rbcjax.workflows.jobs import carry_out
 from rbcjax.workflows.options import MomentsOptions, SolveOptions
-from rbcjax.workflows.results import SolveResult
+from rbcjax.workflows.results import MomentsResult, SolveResult
 
 _linearised = outermost_jit(Model.linearised)
 
@@ -85,7 +86,9 @@ def stoch_simul(context: Context, command: Command, state: State) -> list[object
     def option(name: str, default: float) -> float:
         return numeric_option(state.settings, name, default, command.place)
 
-    model = context.calibrated(state)
+    linear, is_pruned = context.calibrated(state), bool(option("pruning", 0))
+    order = stated_order(state.options.get("order", "1" if state.is_linear else "2"), command.place)
+    model = linear.at_order(order)
     variables, smoothing, periods = (
         command.variables or model.variables,
         option("hp_filter", 0),
@@ -104,8 +107,11 @@ def stoch_simul(context: Context, command: Command, state: State) -> list[object
             Note("not-applied", f"There are no moments, since {unapplied[0]} is not supported.")
         )
         return results
-    moments = MomentsOptions(
-        model,
+    # As in Dynare: without pruning, the theoretical second moments at order 2 are those of order 1.
+    only_mean = order == 2 and not (is_pruned or periods)
+    measured = linear if only_mean else linear.at_order(order, is_pruned or not periods)
+    options = MomentsOptions(
+        measured,
         variables=variables,
         lags=max(int(option("ar", 5)), 1),
         filter=f"hp:{smoothing:g}" if smoothing else None,
@@ -113,9 +119,14 @@ def stoch_simul(context: Context, command: Command, state: State) -> list[object
         length=max(periods - int(option("drop", 100)), 10) if periods else None,
         seed=context.options.seed,
     )
-    assert isinstance(solved, SolveResult)
-    return [
-        *results,
-        carry_out(moments, [model]),
-        *_variance_shares(solved.solution, state, variables, not smoothing),
-    ]
+    try:
+        moments = carry_out(options, [measured])
+    except RbcjaxError as error:
+        raise PartlyDone(results, error) from None
+    assert isinstance(solved, SolveResult) and isinstance(moments, MomentsResult)
+    if only_mean:
+        moments = replace(moments, mean=solved.solution.mean[list(variables)])
+        cause = "As in Dynare without pruning, the means are of second order, and the other moments of first."
+        context.notes.append(Note("first-order", cause, "The option pruning makes them all of second order."))
+    first_order = getattr(solved.solution, "first_order", solved.solution)
+    return [*results, moments, *_variance_shares(first_order, state, variables, not smoothing)]

@@ -1,0 +1,180 @@
+"""A model that is solved to second or third order, with results indexed by name."""
+
+from __future__ import annotations
+
+import itertools
+from dataclasses import dataclass, replace
+from typing import Literal, get_args
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+from jax import Array
+
+from rbcjax.parameters.space import as_number
+from rbcjax.runtime import limits
+from rbcjax.runtime.compilation import outermost_jit
+from rbcjax.runtime.errors import RbcjaxError, SolutionError, require_known
+from rbcjax.runtime.status import Status
+from rbcjax.solvers.perturbation.first_order import with_trends
+from rbcjax.solvers.perturbation.higher_order import Policy
+from rbcjax.solvers.perturbation.model import Model
+from rbcjax.solvers.perturbation.pruning import pruned_space, taylor_coefficients
+from rbcjax.solvers.perturbation.solution import Solution
+from rbcjax.statespace.monomials import products
+from rbcjax.statespace.pruned import PrunedSpace
+from rbcjax.statespace.system import StateSpace
+
+Start = Literal["mean", "stochastic steady state", "steady state"]
+RISK = "(correction for risk)"
+
+
+@dataclass(frozen=True, repr=False, eq=False, kw_only=True)
+class PrunedSolution(Solution):
+    """What `solve` returns at order 2 or 3. Its moments and spectra are those of the pruned system.
+
+    Attributes:
+        first_order: The linear solution at the same values, which has the variance decompositions.
+
+    Examples:
+        >>> solution = rbc.solve(rbc.load_model("hansen"), order=2)
+        >>> bool(solution.mean["capital"] != solution.steady_state["capital"])
+        True
+    """
+
+    state_space: PrunedSpace
+    first_order: Solution
+    _policy: Policy
+    # With any unit roots left in, so it has paths from the steady state, and no moments.
+    _whole: PrunedSpace
+
+    @property
+    def steady_state(self) -> pd.Series:
+        """Each variable's deterministic steady state."""
+        return self.first_order.steady_state
+
+    @property
+    def roots(self) -> np.ndarray:
+        """The eigenvalues of the first-order transition, largest first."""
+        return self.first_order.roots
+
+    def _resting_monomials(self) -> np.ndarray:
+        """Where the states settle if shocks are feared, but none comes. Only x₂ is not zero."""
+        system, count = self.state_space, self.state_space.basis.n_states
+        laws, start = np.asarray(system.laws), np.eye(1, len(system.state_means))[0]
+        start[1 + count : 1 + 2 * count] = np.linalg.solve(
+            np.eye(count) - laws[:count, 1 : 1 + count], laws[count : 2 * count, 0]
+        )
+        return start
+
+    @property
+    def stochastic_steady_state(self) -> pd.Series:
+        """Where each variable settles if shocks are expected, but none comes. It is NaN under a unit root."""
+        system = self.state_space
+        deviations = (
+            np.asarray(system.by_variable.polynomials)[:, system.basis.states] @ self._resting_monomials()
+        )
+        return (self.steady_state + deviations).where(self.mean.notna()).rename("stochastic steady state")
+
+    @property
+    def derivatives(self) -> dict[str, np.ndarray]:
+        """The policy function's, under Dynare's names: ghx, ghu, ghxx, ghxu, ghs2, ghxxx, ghxss and so on.
+
+        The first axis is the variable. Each x adds one over the states, and each u one over the shocks.
+        """
+        count, (tensors, (risk, *slopes)) = len(self.model.equations.states), self._policy
+        parts, found = {"x": slice(count), "u": slice(count, None)}, {"ghs2": np.asarray(risk)}
+        for tensor, ending in [*((own, "") for own in tensors), *((own, "ss") for own in slopes)]:
+            for letters in itertools.combinations_with_replacement("xu", tensor.ndim - 1):
+                found[f"gh{''.join(letters)}{ending}"] = np.asarray(tensor)[
+                    :, *map(parts.__getitem__, letters)
+                ]
+        return found
+
+    @property
+    def policy_function(self) -> pd.DataFrame:
+        """Each variable's deviation from its steady state, as a polynomial in the states and the shocks.
+
+        A column holds the coefficient of one product, as Dynare prints it.
+        """
+        equations, (tensors, (risk, *slopes)) = self.model.equations, self._policy
+        names = np.array([*(f"{name}(-1)" for name in equations.states), *equations.shocks])
+        columns = ["*".join(row) for own in tensors for row in names[products(len(names), own.ndim - 1)]]
+        linear = tensors[0] + sum(slopes) / 2
+        blocks = [risk[:, None] / 2, linear, *map(taylor_coefficients, tensors[1:])]
+        return pd.DataFrame(np.hstack(blocks), list(self.model.variables), [RISK, *columns])
+
+    def impulse_responses(
+        self, horizon: int = 40, unit_shocks: bool = False, *, size: float = 1.0, start: Start | None = None
+    ) -> pd.DataFrame:
+        """Generalised impulse responses: how the expected path moves when a shock is added in period 0.
+
+        They are exact, with no simulation, and depend on the shock's size and sign and on the state.
+
+        Args:
+            horizon: The number of periods, from period 0.
+            unit_shocks: Whether shocks are measured in units, and not in standard deviations.
+            size: That of the shock, such as -2.
+            start: The state before it. 'mean' averages over the ergodic distribution, as Dynare does, and is
+                the default; with a unit root, the default is 'steady state'. Or 'stochastic steady state'.
+
+        Returns:
+            A column for each (shock, variable).
+        """
+        limits.HORIZON.check(horizon)
+        start = start or ("steady state" if self.state_space.has_unit_roots else "mean")
+        require_known([start], get_args(Start), "start", RbcjaxError)
+        system = self._whole if start == "steady state" else self.state_space
+        monomials = {
+            "mean": lambda: system.state_means,
+            "stochastic steady state": self._resting_monomials,
+            "steady state": lambda: np.eye(1, len(system.state_means))[0],
+        }[start]()
+        if not np.isfinite(
+            pulses := np.asarray(system.pulses(unit_shocks)) * as_number(size, "The size")
+        ).all():
+            raise RbcjaxError(
+                "Above first order, shocks of one unit need shocks that all have a variance of their own.",
+                "Give every shock a standard deviation, however small.",
+            )
+        return self._by_shock(system.generalised_responses(horizon, pulses, monomials))
+
+    responses = impulse_responses
+
+    def simulate(self, length: int, seed: int = 0) -> pd.DataFrame:
+        """A sample after a burn-in, with trends at zero. Under a unit root it starts at the steady state."""
+        start = jnp.zeros(()) if self.state_space.has_unit_roots else None
+        path = np.asarray(self._whole.simulate(jax.random.key(limits.SEED.check(seed)), length, start))
+        if not np.isfinite(path).all():
+            raise SolutionError(
+                "The simulation explodes.", "Prune it, or use smaller shocks.", Status.NONSTATIONARY
+            )
+        return pd.DataFrame(path, pd.RangeIndex(length, name="period"), list(self.model.variables))
+
+
+@outermost_jit
+def _solved(model: Model, vector: Array) -> tuple[StateSpace, Policy, list[PrunedSpace], Array]:
+    (first, policy, status), equations = model.expanded(vector), model.equations
+    systems = [
+        pruned_space(equations, first, policy, model.variables, has_roots, model.pruning)
+        for has_roots in dict.fromkeys([model._has_unit_roots, False])
+    ]
+    rows = np.array([*map(equations.variables.index, model.variables)])
+    shown = jax.tree.map(lambda tensor: tensor[rows], policy)
+    return with_trends(equations, first, model.variables), shown, systems, status
+
+
+def pruned_solution(model: Model, vector: np.ndarray) -> PrunedSolution:
+    first, policy, systems, code = _solved(model, vector)
+    if code.item() != Status.OK:
+        raise model.failure(vector, Status(code.item()))
+    params, whole = model.parameters.named(vector), systems[-1]
+    return PrunedSolution(
+        model,
+        params,
+        state_space=systems[0],
+        first_order=Solution(model.at_order(1), params, first),
+        _policy=jax.tree.map(np.asarray, policy),
+        _whole=replace(whole, by_variable=whole.by_variable._replace(is_known=np.ones_like(whole.is_known))),
+    )
