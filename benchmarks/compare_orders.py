@@ -2,6 +2,11 @@
 
 The two programs can choose different states, so a policy function is compared through the pruned path that
 it gives for the same shocks, and also coefficient by coefficient wherever the states are declared variables.
+
+At third order, Dynare 5.3's autocovariances from lag 1 on are wrong. For the cube of an AR(1) with root 0.6
+and unit shocks, the first is (9·0.6 + 6·0.6³) / 0.64³ = 25.54, and it gives 14.07. Its innovations x⊗u⊗u are
+serially correlated. So the verdict takes its own system's matrices with those innovations centred, and the
+gap to what it reports is shown beside that.
 """
 
 import itertools
@@ -14,7 +19,7 @@ import rbcjax as rbc
 
 TOLERANCE, PERIODS = 1e-6, 12
 # Dynare's closed forms take minutes and gigabytes past so many of its pruned states.
-MOST_PRUNED_STATES = 2000
+MOST_PRUNED_STATES = 4000
 NAMES = "ghx ghu ghs2 ghxx ghxu ghuu ghxxx ghxxu ghxuu ghuuu ghxss ghuss".split()
 
 STAND_INS = WITHOUT_FIGURES | {
@@ -40,10 +45,19 @@ function [info, oo_, options_, M_] = stoch_simul(M_, options_, oo_, varargin)
   fflush(file);
   largest = max(abs(eig(dr.ghx(M_.nstatic + (1:M_.nspred), :))));
   if M_.nspred ^ options_.order <= {MOST_PRUNED_STATES} && largest < 0.99999
-    options_.lyapunov_db = true;
+    options_.lyapunov_db = true; options_.lyapunov_doubling_tol = 1e-30;
     pruned = pruned_state_space_system(M_, options_, dr, rows, 2, false, false);
     put('mean', pruned.E_y);
-    put('covariances', [pruned.Var_y; pruned.Var_yi(:, :, 1); pruned.Var_yi(:, :, 2)]);
+    put('reported', [pruned.Var_y; pruned.Var_yi(:, :, 1); pruned.Var_yi(:, :, 2)]);
+    [A, B, C, D, V] = deal(pruned.A, pruned.B, pruned.C, pruned.D, pruned.Varinov);
+    x = 1:numel(pruned.indx); u = M_.exo_nbr;
+    if options_.order == 3
+      J = kron(eye(numel(x)), M_.Sigma_e(:)); own = columns(B) - u^3 - size(J, 1) + (1:size(J, 1));
+      V(own, own) -= J * disclyap_fast(A(x, x), B(x, :) * V * B(x, :)', 1e-30) * J';
+      A(:, x) += B(:, own) * J; C(:, x) += D(:, own) * J;
+    end
+    carried = A * disclyap_fast(A, B * V * B', 1e-30) * C' + B * V * D';
+    put('covariances', [pruned.Var_y; C * carried; C * A * carried]);
   end
   fclose(file); exit(0);
 """,
@@ -90,20 +104,22 @@ def outcomes(path, lines):
         solution = rbc.solve(rbc.load_model(path), order=int(theirs["order"][0]))
     except rbc.RbcjaxError as error:
         return [("refused", error.cause.splitlines()[0][-110:])]
-    system, count = solution._whole, len(solution.model.variables)
+    system = solution._whole
     standardised = np.linalg.pinv(system.shock_factor) @ theirs["shocks"].reshape(PERIODS, -1, 1)
     simulated = system.paths(np.zeros((len(system.laws), 1)), standardised)[..., 0]
     gaps = {
         "coefficients": _coefficient_gap(solution, theirs, states),
         "path": _gap(simulated, theirs["path"]),
     }
+    reported = 0
     if "mean" in theirs:
         covariances = np.asarray(solution.state_space.autocovariances(2))
         # Against each variable's own size, unless it is constant.
         sizes = np.sqrt(np.maximum(np.diag(covariances[0]), 1e-12 * np.maximum(theirs["steady"] ** 2, 1)))
         gaps["means"] = _gap(solution.mean.to_numpy(), theirs["mean"])
-        gaps["covariances"] = _gap(
-            covariances, theirs["covariances"].reshape(3, count, count), np.outer(sizes, sizes)
+        gaps["covariances"], reported = (
+            _gap(covariances, theirs[name], np.outer(sizes, sizes)) for name in ("covariances", "reported")
         )
     detail = f"order {solution.model.order}: " + ", ".join(f"{name} {gap:.0e}" for name, gap in gaps.items())
+    detail += f"; the autocovariances that Dynare reports, {reported:.0e}" * (reported > TOLERANCE)
     return [("agrees" if max(gaps.values()) <= TOLERANCE else "DIFFERS", detail)]

@@ -20,9 +20,8 @@ if jaxlib.version.__version_info__ < (0, 11):
 SHARED = Path(__file__).parents[2] / "shared" / "data"
 
 # These compile many functions and run each briefly, so optimising machine code is most of their time.
-BRIEF_RUNS = (
-    "burnside_eichenbaum cases docs dynare jobs kydland_prescott linear_quadratic model native released state"
-)
+BRIEF_RUNS = """burnside_eichenbaum cases docs dynare higher_order identification initial_states jobs
+kydland_prescott linear_quadratic model native released run state steady_matlab"""
 
 
 def pytest_addoption(parser):

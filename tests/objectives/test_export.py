@@ -18,12 +18,20 @@ def objective_of(name, growth):
         "gaps": lambda: rbc.Kalman(new_keynesian(), sample.mask(sample > 2)),
         "moments": lambda: rbc.MomentMatching(rbc_model, growth),
         "simulated": lambda: rbc.MomentMatching(rbc_model, growth, samples=4),
+        "third-order": lambda: rbc.MomentMatching(rbc_model, growth, order=3),
+        "pruned-paths": lambda: rbc.MomentMatching(rbc_model, growth, samples=4, order=2),
+        "diffuse": lambda: rbc.Kalman(
+            rbc_model, growth.cumsum().set_axis(["output"], axis=1), initial_state="diffuse"
+        ),
         "gmm": lambda: rbc.GMM(lambda p, data: data["dy"] - p.mean, growth, {"mean": 0.0}),
     }
     return builders[name]()
 
 
-@pytest.mark.parametrize("name", "whittle arma var fourier kalman gaps moments simulated gmm".split())
+@pytest.mark.parametrize(
+    "name",
+    "whittle arma var fourier kalman gaps moments simulated third-order pruned-paths diffuse gmm".split(),
+)
 def test_every_batched_objective_and_gradient_exports_for_cuda(name, growth):
     objective = objective_of(name, growth)
     vectors, arrays = jax.tree.map(
