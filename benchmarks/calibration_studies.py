@@ -1,5 +1,6 @@
 """The studies of calibration.py. Each takes the command's options, and returns its measures by name."""
 
+import runpy
 import sys
 from functools import partial
 
@@ -154,12 +155,27 @@ def fat_tails(options):
 
 
 def moments(options):
-    """Moment matching, with one replicate for each sample."""
-    model, rows = rbc.load_model(NEW_KEYNESIAN), []
-    truth = pd.Series(rbc.solve(model).params)[list(model.free)]
-    for seed, data in enumerate(samples_of(model, None, options.samples)):
-        objective = rbc.MomentMatching(model, data, filter="none", weighting="two-step")
-        fit = rbc.estimate(objective, points=256, starts=4, seed=seed)
+    model = rbc.load_model(NEW_KEYNESIAN)
+    objectives = (
+        rbc.MomentMatching(model, data, filter="none", weighting="two-step")
+        for data in samples_of(model, None, options.samples)
+    )
+    fits = (rbc.estimate(own, points=256, starts=4, seed=seed) for seed, own in enumerate(objectives))
+    return moment_coverage(fits, pd.Series(rbc.solve(model).params)[list(model.free)])
+
+
+def risk_aversion(options):
+    """The example of that name, at second order."""
+    example = runpy.run_path(str(NEW_KEYNESIAN.with_name("risk_aversion.py")))
+    fits = [*map(example["recovered"], range(options.samples))]
+    median = np.median([fit.estimates["risk_aversion"] for fit in fits])
+    return {"median estimate of risk_aversion": median} | moment_coverage(fits, pd.Series(example["TRUTH"]))
+
+
+def moment_coverage(fits, truth):
+    """With one replicate for each sample."""
+    rows = []
+    for fit in fits:
         other = refitted(fit, 1)[0].fit
         for each, centre in ((fit, truth), (other, fit.estimates)):
             if each is None:
@@ -172,7 +188,7 @@ def moments(options):
     found = {
         "size of the 5% J test": (observed["J"] > cuts["J"]).mean(),
         "size of the asymptotic J test": (
-            chdtrc(len(objective.names) - len(truth), observed["J"]) < 0.05
+            chdtrc(len(fit.objective.names) - len(truth), observed["J"]) < 0.05
         ).mean(),
     }
     for name in truth.index:
@@ -201,6 +217,7 @@ STUDIES = {
     "power": power,
     "fat-tails": fat_tails,
     "moments": moments,
+    "risk-aversion": risk_aversion,
     "fit-face": partial(fit_studies.size, "time-to-build", ON_A_FACE, rbc.Whittle),
     "fit-several": partial(fit_studies.size, NEW_KEYNESIAN, None, rbc.Kalman),
     "fit-power": fit_studies.power,

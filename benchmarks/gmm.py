@@ -11,6 +11,8 @@ import sys
 import warnings
 from pathlib import Path
 
+from rbcjax.dynare.estimation import stated_estimation
+
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 if hasattr(os, "sched_setaffinity"):
     os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
@@ -52,12 +54,13 @@ def race(order):
     ours = min(seconds(lambda: objective.value_and_gradient(vector)) for _ in range(200))
     # Dynare's criterion is g'Wg with the weights of one period, and its shocks' sizes come first.
     scale = -2 / objective.n_obs
-    # Its third-order autocovariances are slightly wrong: see compare_orders.py.
-    tolerance = 1e-7 if order == 2 else 1e-2
+    # The weights invert a matrix whose condition number is some 1e9. Dynare's third-order autocovariances
+    # are slightly wrong: see compare_orders.py.
+    tolerance = 1e-6 if order == 2 else 1e-2
     require_agreement("Dynare's criterion", plain[1], scale * found[0].loglik, tolerance)
-    require_agreement(
-        "Dynare's gradient", np.roll(analytic[2:], -2), scale * found[0].gradient.to_numpy(), 100 * tolerance
-    )
+    names = [*stated_estimation(objective.model).names.values()]
+    slopes = scale * found[0].gradient[names].to_numpy()
+    require_agreement("Dynare's gradient", np.roll(analytic[2:], -2), slopes, 100 * tolerance)
     theirs = min(analytic[0], (count + 1) * plain[0])
     print(
         f"order {order}: rbcjax {1e3 * ours:.2f} ms, after {compiling:.0f} s to compile. Dynare: the value "

@@ -54,14 +54,13 @@ TRUTH = {"risk_aversion": 10.0, "rho": 0.4, "sigma": 0.008}
 MOMENTS = ["std(growth)", "autocorr(growth, 1)", "mean(excess)", "mean(rate)"]
 
 
-def recovered(seed=0, length=800):
+def recovered(seed=0, length=2000):
     data = rbc.solve(model, TRUTH, order=2).simulate(length, seed)
     matching = rbc.MomentMatching(model, data, moments=MOMENTS, filter="none", weighting="two-step", order=2)
     return rbc.estimate(matching, points=256, starts=8, seed=seed)
 
 
 if __name__ == "__main__":
-    print(
-        "At first order:", rbc.identify(model, observables="rate", means=True).unidentified_sets, "is lost."
-    )
+    lost = rbc.identify(model, observables="rate", means=True).unidentified_sets
+    print(f"At first order, these are not identified: {lost}.")
     print(f"The true values are {TRUTH}.", recovered(), sep="\n\n")

@@ -4,10 +4,13 @@
 @#endif
 var y c i n k marginal a g;
 varexo e_a e_g;
-parameters beta delta alpha gamma habit psi rho_a rho_g share;
+parameters beta delta alpha gamma habit rho_a rho_g share;
 beta = 0.99; delta = 0.025; alpha = 0.36; gamma = 2; habit = 0.5; rho_a = 0.95; rho_g = 0.9; share = 0.2;
 
 model;
+  // The weight on leisure at which a third of the time is worked.
+  # ratio = (alpha/(1/beta - 1 + delta))^(1/(1 - alpha));
+  # psi = 2/3*(1 - alpha)*ratio^alpha*((1 - habit)*((ratio^alpha - delta*ratio)/3 - share))^(-gamma);
   exp(marginal) = (exp(c) - habit*exp(c(-1)))^(-gamma);
   psi/(1 - exp(n)) = exp(marginal)*(1 - alpha)*exp(y - n);
   1 = beta*exp(marginal(+1) - marginal)*(alpha*exp(y(+1) - k) + 1 - delta);
@@ -25,7 +28,6 @@ steady_state_model;
   i = log(delta) + k;
   c = log(exp(y) - exp(i) - share);
   marginal = -gamma*(c + log(1 - habit));
-  psi = (1 - exp(n))*exp(marginal)*(1 - alpha)*exp(y - n);
 end;
 
 shocks;

@@ -16,7 +16,7 @@ from rbcjax.runtime.source import Place
 
 _DATA_SUFFIXES = (".m", ".mat", ".csv", ".xls", ".xlsx")
 _INITIAL_STATES = {1: "stationary", 2: "wide", 3: "diffuse", 4: "steady"}
-_WEIGHTS = {"identity_matrix": "identity", "diagonal": "diagonal", "optimal": "optimal"}
+_WEIGHTS = {"identity_matrix": "identity", "diagonal": "optimal diagonal", "optimal": "optimal"}
 
 
 @dataclass(frozen=True)

@@ -102,6 +102,7 @@ _moments, _sample = outermost_jit(_Kernel.moments), outermost_jit(_Kernel.sample
 class ProductMoments(MomentObjective):
     """Q = -g'Wg / 2. Each of the `stages` has 'identity', 'diagonal' or 'optimal' weights.
 
+    'optimal diagonal' is what Dynare calls diagonal: that of the optimal weights, not of their inverse.
     The first stage centres the data's products at their own means, and each later one at the model's.
     """
 
@@ -132,7 +133,9 @@ class ProductMoments(MomentObjective):
             )
         if simulated:
             limits.MATCHED_PERIODS.check(simulated.periods + simulated.burn_in)
-        self._set_options({"optimal": "two-step"}.get(stages[-1], stages[-1]), bandwidth)
+        self._set_options(
+            {"optimal": "two-step", "optimal diagonal": "diagonal"}.get(stages[-1], stages[-1]), bandwidth
+        )
         self._inflation = 1 + len(self.data) / simulated.periods if simulated else 1.0
         self.kernel = _Kernel(
             self.model, used, self.observables, is_centred, simulated, projects_by_default(self.model)
@@ -156,12 +159,14 @@ class ProductMoments(MomentObjective):
 
     def _weigh(self, stage: int, centre: np.ndarray) -> None:
         covariance, kind = self._covariance(centre), self._stages[stage]
-        if kind != "optimal":
+        if not kind.startswith("optimal"):
             variances = np.diag(covariance)
             covariance = (
                 np.diag(variances) if kind == "diagonal" else variances.min() * np.eye(len(variances))
             )
-        whitener = inverse_root(covariance, self.names, "Drop one of them, or use diagonal weights.")
+        whitener = inverse_root(covariance, self.names, "Drop one of them, or use --weighting diagonal.")
+        if kind == "optimal diagonal":
+            whitener = np.diag(np.linalg.norm(whitener, axis=0))
         self.arrays = Weighted(self.targets.to_numpy(), whitener)
         self._stage, self.is_provisional = stage, stage + 1 < len(self._stages)
 
