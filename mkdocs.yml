@@ -47,9 +47,11 @@ nav:
       - Dynare files: dynare.md
       - Running a Dynare project: projects.md
       - Your own data: data.md
+      - Identification: identification.md
       - Tests and confidence sets: inference.md
       - Bayesian estimation: bayesian.md
       - Moments and GMM: moments.md
+      - Second and third order: higher-order.md
       - Grids: grids.md
       - Solution methods: solution-methods.md
   - Look up:

@@ -52,15 +52,16 @@ def race(order):
     objective, count = found[0].objective, len(found[0].gradient)
     vector = objective.model.parameters.defaults
     ours = min(seconds(lambda: objective.value_and_gradient(vector)) for _ in range(200))
-    # Dynare's criterion is g'Wg with the weights of one period, and its shocks' sizes come first.
+    # Dynare's criterion is g'Wg with the weights of one period.
     scale = -2 / objective.n_obs
     # The weights invert a matrix whose condition number is some 1e9. Dynare's third-order autocovariances
     # are slightly wrong: see compare_orders.py.
     tolerance = 1e-6 if order == 2 else 1e-2
     require_agreement("Dynare's criterion", plain[1], scale * found[0].loglik, tolerance)
-    names = [*stated_estimation(objective.model).names.values()]
+    stated = stated_estimation(objective.model)
+    names = [stated.names[key] for key in stated._dynares_order()]
     slopes = scale * found[0].gradient[names].to_numpy()
-    require_agreement("Dynare's gradient", np.roll(analytic[2:], -2), slopes, 100 * tolerance)
+    require_agreement("Dynare's gradient", analytic[2:], slopes, 100 * tolerance)
     theirs = min(analytic[0], (count + 1) * plain[0])
     print(
         f"order {order}: rbcjax {1e3 * ours:.2f} ms, after {compiling:.0f} s to compile. Dynare: the value "
