@@ -7,6 +7,7 @@ Where a project's data file is missing, both programs get the same sample, simul
 import re
 from contextlib import contextmanager, suppress
 from dataclasses import replace
+from pathlib import Path
 
 import pandas as pd
 from in_octave import WITHOUT_FIGURES, run_dynare, scratch_copy
@@ -22,8 +23,8 @@ TOLERANCE = 1e-7
 SEARCHED_TOLERANCE = 1e-4
 
 STAND_INS = {
-    # It would replace the sample that both programs get.
-    "datatomfile.m": "function datatomfile(varargin)\n",
+    # These would replace the sample that both programs get.
+    **{f"{name}.m": f"function {name}(varargin)\n" for name in ("datatomfile", "save")},
     "execute_prior_posterior_function.m": """
 function oo_ = execute_prior_posterior_function(name, M_, options_, oo_, varargin)
   oo_.prior_function_results = {1; 2};
@@ -71,7 +72,9 @@ def _with_data(path):
                         max(stated.count("nobs") + stated.count("first_obs"), 200)
                     )
                     series = {name: sample[name].to_numpy() for name in model.observables}
-                    savemat(copy.with_name(f"{stated.text('datafile')}.mat"), series, oned_as="column")
+                    savemat(
+                        copy.with_name(f"{Path(stated.text('datafile')).stem}.mat"), series, oned_as="column"
+                    )
         yield copy
 
 

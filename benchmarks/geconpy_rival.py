@@ -9,6 +9,7 @@ import numpy as np
 
 from rbcjax.dynare.reader import read_file
 from rbcjax.dynare.state import PARAMETER, SHOCK, VARIABLE
+from rbcjax.workflows.models import matlab_readers
 
 
 def is_installed(python):
@@ -18,7 +19,7 @@ def is_installed(python):
 
 def as_gcn(path, values):
     """For arithmetic, exp and log, leads and lags of one period, and a steady state in closed form."""
-    state, used = read_file(path, {}), set()
+    state, used = read_file(path, {}, matlab_readers()).first, set()
     nodes = state.graph.nodes
 
     def text(position, steady=False):

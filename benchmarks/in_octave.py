@@ -3,6 +3,7 @@
 That runs the file's MATLAB code: use only files that you trust.
 """
 
+import re
 import shutil
 import subprocess
 import tempfile
@@ -22,6 +23,10 @@ def scratch_copy(path):
     """The same file, in a copy of its folder."""
     with tempfile.TemporaryDirectory() as scratch:
         folder = shutil.copytree(path.parent, Path(scratch, "model"), ignore=shutil.ignore_patterns(".*"))
+        # Some files read data or code from the folders beside theirs.
+        for name in set(re.findall(r"\.\./(\w[\w.-]*)", path.read_text("latin-1"))):
+            if (other := path.parent.parent / name).exists():
+                (shutil.copytree if other.is_dir() else shutil.copy)(other, Path(scratch, name))
         yield Path(folder, path.name)
 
 

@@ -5,6 +5,8 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+import numpy as np
+
 from rbcjax.dynare import keywords
 from rbcjax.dynare.options import apply_options, options_of
 from rbcjax.dynare.scanner import Statement
@@ -71,6 +73,10 @@ class CommandFile:
             words = re.findall(r"\w+", statement.rest.text.rpartition(")")[2])
             variables = tuple(word for word in words if word in state.of_kind(VARIABLE))
             yield Command(name, place, options, variables, self._fault[0] if self._fault else found)
+
+    def adopt_simulation(self, series: Mapping[str, np.ndarray]) -> None:
+        """As in Dynare, MATLAB code then finds each variable's path under its name."""
+        self._state.workspace |= {name: np.reshape(path, (-1, 1)) for name, path in series.items()}
 
     def lose_values(self, command: Command) -> None:
         """The commands after an estimation that failed must not take the calibration for its result."""

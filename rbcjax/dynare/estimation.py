@@ -61,7 +61,7 @@ class StatedEstimation:
             endings = "" if has_suffix else f", with any of the extensions {listing(_DATA_SUFFIXES)}"
             raise self.place.error(
                 f"There is no datafile '{name}' beside {self.state.path.name}{endings}.",
-                "Put it there, or give a file with --data. Data that Dynare simulates must be saved first.",
+                "Put it there, or give a file with --data. If the file simulates it, use `rbcjax run`.",
             )
         return found[0]
 

@@ -228,6 +228,6 @@ OPTIONS = {
 
 # MATLAB's own words that only print, draw or keep time.
 HARMLESS_MATLAB = ONLY_SHOWING | frozenset(
-    """error assert save csvwrite xlswrite dlmwrite writetable writematrix addpath rand randn else elseif case
-    otherwise catch global break continue""".split()
+    """error assert save datatomfile csvwrite xlswrite dlmwrite writetable writematrix addpath rand randn else
+    elseif case otherwise catch global break continue""".split()
 )

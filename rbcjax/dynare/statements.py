@@ -116,6 +116,11 @@ class Statements:
         taken = replace(own.snapshot(), command=word, command_place=place)
         if word == "stoch_simul":
             await_steady_state(state, place, PARAMETER)
+            if state.settings.get("periods", "0") != "0":
+                unknown = place.unsupported(
+                    "Using this simulation outside `rbcjax run`", "Run the whole file."
+                )
+                state.workspace |= dict.fromkeys(state.of_kind(VARIABLE), unknown)
             # What it left unapplied concerns its output alone.
             state.unapplied = {what: own for what, own in state.unapplied.items() if own[1] != place}
         return taken

@@ -76,7 +76,7 @@ class Files:
         for folder in (self.folder, *self.paths):
             tried = (folder / (name.replace("\\", "/") + suffix) for suffix in suffixes)
             if found := [path for path in tried if path in self.saved or os.path.isfile(path)]:
-                return found
+                return [path for path in found if path in self.saved] or found
         return []
 
     def _find(self, name: Value, *suffixes: str) -> Path:

@@ -30,6 +30,7 @@ from rbcjax.runtime.compilation import outermost_jit
 from rbcjax.runtime.errors import DataError, RbcjaxError, SolutionError, listing, require_known
 from rbcjax.runtime.status import Status
 from rbcjax.statespace.bands import QUARTERLY
+from rbcjax.statespace.pruned import require_no_explosion
 from rbcjax.statespace.specification import Specification
 from rbcjax.statespace.system import StateSpace
 
@@ -253,7 +254,7 @@ class Moments:
 
             parts, exists = lax.map(one_round, jax.random.split(jax.random.key(seed), rounds))
             parts = [part.reshape(-1, part.shape[-1])[:count] for part in parts]
-            return self._gathered(parts, system), is_whole & exists[0]
+            return self._gathered(parts, system), is_whole & exists.all(axis=0)
         parts = []
         for group in self._groups:
             matrices, exists = filtered_autocovariances(system, group.filter, group.lags, projected)
@@ -274,6 +275,8 @@ class Moments:
     def _checked(self, system: StateSpace, simulation: Simulation | None) -> np.ndarray:
         self._require_room(simulation)
         values, is_whole = compiled_values(self, system, simulation, needs_projection(system))
+        if simulation is not None:
+            require_no_explosion(system, is_whole)
         if not is_whole.all():
             raise SolutionError(
                 f"A unit root is left in {listing(np.array(self.variables)[~np.asarray(is_whole)])}, "

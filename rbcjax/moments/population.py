@@ -101,7 +101,9 @@ def simulated_samples(
     For a fixed `key` they are smooth in the system. Each starts in the stationary distribution.
     """
     if isinstance(system, PrunedSpace):
-        return system.samples(key, length, count), system.is_known
+        samples = system.samples(key, length, count)
+        # Without pruning, a path can explode.
+        return samples, system.is_known & (jnp.abs(samples) < 1e100).all(axis=(0, 2))
     part, is_whole = _without_unit_roots(_increments(system), projected)
     start_key, shock_key, error_key = jax.random.split(key, 3)
     factor = smooth_factor(part.state_covariance())

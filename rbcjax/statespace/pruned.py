@@ -15,7 +15,8 @@ from jax import Array, lax
 from rbcjax.linalg.factors import smooth_factor
 from rbcjax.linalg.resolvent import transfer_function
 from rbcjax.runtime.arrays import AnyArray
-from rbcjax.runtime.errors import RbcjaxError
+from rbcjax.runtime.errors import RbcjaxError, SolutionError
+from rbcjax.runtime.status import Status
 from rbcjax.statespace.monomials import Monomials
 from rbcjax.statespace.system import StateSpace, propagated
 
@@ -139,3 +140,11 @@ class PrunedSpace(StateSpace):
 
         deviations = lax.scan(step, states, (shocks, jnp.arange(len(shocks)) > burn_in))[1]
         return self.by_variable.steady[None, :, None] + deviations[burn_in:]
+
+
+def require_no_explosion(system: StateSpace, is_finite: AnyArray) -> None:
+    """`is_finite` is of each variable's simulated path."""
+    if isinstance(system, PrunedSpace) and not system.pruning and not np.all(is_finite):
+        raise SolutionError(
+            "The simulation explodes.", "Prune it, or use smaller shocks.", Status.NONSTATIONARY
+        )

@@ -12,11 +12,11 @@ from rbcjax.moments.population import needs_projection
 from rbcjax.moments.statistics import Statistic
 from rbcjax.parameters.space import as_names
 from rbcjax.runtime import limits
-from rbcjax.runtime.errors import DataError, SolutionError, listing, require_known
+from rbcjax.runtime.errors import DataError, listing, require_known
 from rbcjax.runtime.notes import Note
-from rbcjax.runtime.status import Status
 from rbcjax.solvers.perturbation.model import Model
 from rbcjax.solvers.perturbation.solve import solve
+from rbcjax.statespace.pruned import require_no_explosion
 from rbcjax.statespace.specification import Specification
 from rbcjax.statespace.system import StateSpace
 from rbcjax.workflows.data import built_in_of, read_data
@@ -111,10 +111,7 @@ def moments_job(options: MomentsOptions, model: Specification) -> MomentsResult:
         raise DataError("--watson needs data for at least one of the variables.", "Give a file with --data.")
     mean = solution.mean[list(variables)]
     if simulation and model.order > 1:
-        if not np.isfinite(values[:, : len(variables)][:, exists]).all():
-            raise SolutionError(
-                "The simulation explodes.", "Prune it, or use smaller shocks.", Status.NONSTATIONARY
-            )
+        require_no_explosion(system, exists)
         means = Moments([Statistic("mean", x, x) for x in variables])
         mean += (
             np.asarray(compiled_values(means, system, simulation, needs_projection(system))[0]).mean(axis=0)

@@ -35,7 +35,9 @@ class StatedData:
 
 def _columns(stated: StatedEstimation, reading: Reading, taken: list[str]) -> Columns:
     path, files, names = stated.data_file(), stated.state.files, tuple(stated.state.observables)
-    taken.append(f"datafile = {path.name}")
+    taken.append(
+        f"datafile = {path.name}" + ", as the file's own code has just saved it" * (path in files.saved)
+    )
     if path.suffix.lower() in (".m", ".mat"):
         variables = script_variables(path, files) if path.suffix == ".m" else files.variables(path)
         if any(name in variables for name in names) or path.suffix == ".m":

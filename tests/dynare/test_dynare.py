@@ -181,7 +181,7 @@ def test_estimated_params_in_each_form(load):
         "stderr_e": (1.5, (0.01, 3)),
         "corr_e_u": (0.2, (-1, 1)),
     }
-    assert any("Not applied: the option first_obs" in note for note in model.notes)
+    assert any(note.code == "not-applied" and "the option first_obs" in note for note in model.notes)
 
 
 def test_a_calibration_that_will_not_follow_is_pointed_out(load):

@@ -43,7 +43,7 @@ def test_functions_scripts_and_saved_values(run, tmp_path):
         ("system('touch ran')", "'system' is not a variable"),
         ("!touch ran", "line 2"),
         ("eval('unix(''touch ran'')')", "'unix' is not a variable"),
-        ("while true, end", "1,000,000 steps"),
+        ("while true, end", "10,000 steps"),
         ("x = zeros(1e5);", "2,000,000"),
         ("x = 1:1e12;", "2,000,000"),
         ("x = 'ab'; while true, x = [x x]; end", "limit"),
@@ -59,6 +59,7 @@ def test_functions_scripts_and_saved_values(run, tmp_path):
 )
 def test_what_is_outside_the_subset_is_refused_by_line(run, tmp_path, monkeypatch, code, words):
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("rbcjax.matlab.expressions.MOST_STEPS", 10_000)
     with pytest.raises(rbc.RbcjaxError, match=words) as caught:
         run(f"y = 1;\n{code}")
     assert "script.m, line 2" in caught.value.cause

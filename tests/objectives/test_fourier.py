@@ -9,6 +9,7 @@ import rbcjax as rbc
 from rbcjax.diagnostics.comparison import frequency_parts
 from rbcjax.dynare.reader import read_file
 from rbcjax.optimise.batches import Batch
+from rbcjax.workflows.models import matlab_readers
 
 BANDS = [{"zero_frequency": True}, {}, {"band": "4:32"}, {"band": "6:32"}, {"band": "low"}]
 
@@ -81,7 +82,7 @@ def test_smets_wouters_check_values_and_leakage(collection):
         rbc.load_model(folder / "Smets_Wouters_2007.mod"),
         rbc.load_data(folder / "usmodel_data.mat"),
     )
-    names = map("_".join, read_file(folder / "Smets_Wouters_2007.mod", {}).first.estimated)
+    names = map("_".join, read_file(folder / "Smets_Wouters_2007.mod", {}, matlab_readers()).first.estimated)
     mode = dict(zip(names, scipy.io.loadmat(folder / "usmodel_mode.mat")["xparam1"].ravel(), strict=True))
     found = [rbc.Fourier(model, data, **options)(mode) for options in BANDS]
     expected = [-1779.392118, -1666.241597, -772.316953, -543.478496, -234.851343]

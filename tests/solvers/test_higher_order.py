@@ -241,6 +241,10 @@ def test_run_follows_the_files_order_and_pruning(tmp_path, command):
     assert (code, "explodes" in exploding["error"], exploding["result"]["order"]) == (1, True, 2)
     assert fourth["status"] == "not supported"
     assert command.json("solve", tmp_path / "m.mod")["order"] == 1
+    with pytest.raises(rbc.SolutionError, match="explodes"):
+        rbc.Moments("std(x)").simulated(
+            rbc.load_model(tmp_path / "m.mod").at_order(2, False), length=999, samples=2
+        )
 
 
 def test_what_needs_a_linear_solution_is_refused(command, growth):

@@ -105,3 +105,12 @@ def test_smets_wouters_unchanged(collection, command, tmp_path):
     assert command.json("likelihood", path)["loglik"] == pytest.approx(-2023.50851, abs=1e-5)
     statuses = {c["name"]: c["status"] for c in command.json("run", path, "--out", tmp_path)["commands"]}
     assert statuses["estimation"] == statuses["shock_decomposition"] == "ok"
+
+
+@pytest.mark.parametrize("saving", ["datatomfile('made', [])", "save made y"])
+def test_a_file_can_estimate_on_its_own_simulation(folder, command, saving):
+    text = f"stoch_simul(order=1, periods=4000, nomoments);\n{saving};\n{FREE}estimation(datafile=made);"
+    fit = results(command, text)[-1]["result"]
+    assert (fit["n_obs"], fit["estimates"]["rho"]) == (4000, pytest.approx(0.6, abs=0.04))
+    assert not list(folder.glob("made*"))
+    assert "use `rbcjax run`" in " ".join(command.error("likelihood", "m.mod").split())

@@ -127,6 +127,18 @@ def _save(call: Call, *words: Value) -> None:
     call.interpreter.files.save(name, found)
 
 
+def _datatomfile(call: Call, name: Value, wanted: Value = None) -> None:
+    """Dynare's function, which saves the last simulation."""
+    every = (call.interpreter.base.get("M_") or {}).get("endo_names", "")
+    _save(call, name, *texts(wanted if wanted is not None and 0 not in shape_of(wanted) else every))
+
+
+def _persistent(call: Call, *names: Value) -> None:
+    """Every call is taken for the first, which suits what such variables are for: work done only once."""
+    for name in names:
+        call.scope.set(text(name), np.zeros((0, 0)))
+
+
 def _addpath(call: Call, *folders: Value) -> None:
     files = call.interpreter.files
     files.paths[:0] = [path for folder in folders if (path := files.folder / text(folder)) not in files.paths]
@@ -186,6 +198,8 @@ IN_CONTEXT: dict[str, Callable[..., Value]] = {
     "exist": _exist,
     "load": _load,
     "save": _save,
+    "datatomfile": _datatomfile,
+    "persistent": _persistent,
     "addpath": _addpath,
     "xlsread": lambda call, *arguments: call.interpreter.files.spreadsheet(*arguments),
     "csvread": lambda call, name, *offsets: _delimited(call, name, ",", *offsets),

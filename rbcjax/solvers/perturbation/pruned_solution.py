@@ -15,7 +15,7 @@ from jax import Array
 from rbcjax.parameters.space import as_number
 from rbcjax.runtime import limits
 from rbcjax.runtime.compilation import outermost_jit
-from rbcjax.runtime.errors import RbcjaxError, SolutionError, require_known
+from rbcjax.runtime.errors import RbcjaxError, require_known
 from rbcjax.runtime.status import Status
 from rbcjax.solvers.perturbation.first_order import with_trends
 from rbcjax.solvers.perturbation.higher_order import Policy
@@ -23,7 +23,7 @@ from rbcjax.solvers.perturbation.model import Model
 from rbcjax.solvers.perturbation.pruning import pruned_space, taylor_coefficients
 from rbcjax.solvers.perturbation.solution import Solution
 from rbcjax.statespace.monomials import products
-from rbcjax.statespace.pruned import PrunedSpace
+from rbcjax.statespace.pruned import PrunedSpace, require_no_explosion
 from rbcjax.statespace.system import StateSpace
 
 Start = Literal["mean", "stochastic steady state", "steady state"]
@@ -146,10 +146,7 @@ class PrunedSolution(Solution):
         """A sample after a burn-in, with trends at zero. Under a unit root it starts at the steady state."""
         start = jnp.zeros(()) if self.state_space.has_unit_roots else None
         path = np.asarray(self._whole.simulate(jax.random.key(limits.SEED.check(seed)), length, start))
-        if not np.isfinite(path).all():
-            raise SolutionError(
-                "The simulation explodes.", "Prune it, or use smaller shocks.", Status.NONSTATIONARY
-            )
+        require_no_explosion(self._whole, np.abs(path) < 1e100)
         return pd.DataFrame(path, pd.RangeIndex(length, name="period"), list(self.model.variables))
 
 

@@ -19,6 +19,7 @@ from rbcjax.solvers.perturbation.blanchard_kahn import eigenvalues
 from rbcjax.solvers.perturbation.first_order import Linearisation
 from rbcjax.solvers.perturbation.model import Model
 from rbcjax.solvers.perturbation.solution import Solution
+from rbcjax.solvers.perturbation.solve import solve
 from rbcjax.workflows.commands.context import Context, PartlyDone
 from rbcjax.workflows.commands.results import Eigenvalues, Residuals, SteadyState, VarianceShares
 from rbcjax.workflows.jobs import carry_out
@@ -98,6 +99,15 @@ def stoch_simul(context: Context, command: Command, state: State) -> list[object
         SolveOptions(model, horizon=max(int(option("irf", 40)), 1), variables=variables), [model]
     )
     results: list[object] = [solved]
+    # As in Dynare: without pruning, the theoretical second moments at order 2 are those of order 1.
+    only_mean = order == 2 and not (is_pruned or periods)
+    measured = linear if only_mean else linear.at_order(order, is_pruned or not periods)
+    if periods:
+        try:
+            sample = solve(measured).simulate(periods, context.options.seed)
+        except RbcjaxError as error:
+            raise PartlyDone(results, error) from None
+        context.file.adopt_simulation({str(name): path.to_numpy() for name, path in sample.items()})
     if "nomoments" in state.settings:
         return results
     if unapplied := [
@@ -107,9 +117,6 @@ def stoch_simul(context: Context, command: Command, state: State) -> list[object
             Note("not-applied", f"There are no moments, since {unapplied[0]} is not supported.")
         )
         return results
-    # As in Dynare: without pruning, the theoretical second moments at order 2 are those of order 1.
-    only_mean = order == 2 and not (is_pruned or periods)
-    measured = linear if only_mean else linear.at_order(order, is_pruned or not periods)
     options = MomentsOptions(
         measured,
         variables=variables,
