@@ -9,6 +9,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 from in_octave import WITHOUT_FIGURES, run_dynare, scratch_copy
 from scipy.io import savemat
@@ -68,9 +69,8 @@ def _with_data(path):
                 try:
                     stated.data_file()
                 except rbc.RbcjaxError:
-                    sample = rbc.solve(model).simulate(
-                        max(stated.count("nobs") + stated.count("first_obs"), 200)
-                    )
+                    sample = rbc.solve(model).simulate(stated.count("first_obs") + stated.count("nobs", 200))
+                    sample = np.exp(sample) if model._data_in_levels else sample
                     series = {name: sample[name].to_numpy() for name in model.observables}
                     savemat(
                         copy.with_name(f"{Path(stated.text('datafile')).stem}.mat"), series, oned_as="column"

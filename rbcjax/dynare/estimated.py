@@ -75,7 +75,11 @@ def _entry(state: State, span: Span, fields: list[Any]) -> Estimated:
 def read_estimated(state: State, block: Statement) -> None:
     options = options_of(block)
     state.use_calibration |= "use_calibration" in options
-    if "overwrite" in options:
+    # Up to Dynare 5 a second block replaces the first. Later ones add to it, and refuse a repeated entry.
+    repeats = block.word == "estimated_params" and any(
+        _subject(state, span)[0] in state.estimated for span in block.body
+    )
+    if "overwrite" in options or repeats:
         state.estimated.clear()
     for span in block.body:
         key, fields = _subject(state, span)

@@ -182,7 +182,7 @@ _HARMLESS_OPTIONS = """
     rescale_prediction_error_covariance taper_steps geweke_interval raftery_lewis_diagnostics
     raftery_lewis_qrs brooks_gelman_plotrows consider_all_endogenous consider_all_endogenous_and_auxiliary
     consider_only_observed se_tolx verbose verbosity debug console_mode seed
-    weighting_matrix_scaling_factor parameter_set
+    weighting_matrix_scaling_factor parameter_set solve_tolf solve_tolx riccati_tol maxnumberofbytes
     debug noclearall onlyclearglobals savemacro onlymacro linemacro nolinemacro noemptylinemacro notmpterms
     nolog warn_uninit console nointeractive parallel conffile parallel_slave_open_mode parallel_test
     parallel_follower_open_mode parallel_use_psexec nostrict stochastic fast minimal_workspace compute_xrefs

@@ -60,7 +60,12 @@ def _rows(stated: StatedEstimation, index: pd.Index, taken: list[str]) -> range:
     first, last = (stated.text(f"data {end}_obs").upper() for end in ("first", "last"))
     rows = range(len(index))[sample_rows(index, f"{first}:{last}")]
     taken += [f"first_obs = {first}"] * bool(first) + [f"last_obs = {last}"] * bool(last)
-    skipped, count = stated.count("first_obs", 1) - 1, stated.count("nobs") or stated.count("data nobs")
+    # As in Dynare, a data command leaves the estimation's own first_obs and nobs without effect.
+    skipped, count = (
+        (0, stated.count("data nobs"))
+        if stated.text("data file")
+        else (stated.count("first_obs", 1) - 1, stated.count("nobs"))
+    )
     taken += [f"first_obs = {skipped + 1}"] * bool(skipped) + [f"nobs = {count}"] * bool(count)
     if skipped < 0 or skipped + max(count, 1) > len(rows):
         cause = f"The sample from observation {skipped + 1}{f' with nobs = {count}' * bool(count)}"

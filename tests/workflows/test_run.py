@@ -114,3 +114,19 @@ def test_a_file_can_estimate_on_its_own_simulation(folder, command, saving):
     assert (fit["n_obs"], fit["estimates"]["rho"]) == (4000, pytest.approx(0.6, abs=0.04))
     assert not list(folder.glob("made*"))
     assert "use `rbcjax run`" in " ".join(command.error("likelihood", "m.mod").split())
+
+
+def test_a_data_command_takes_the_place_of_the_estimations_sample(folder, command):
+    Path("dated.m").write_text("INIT__ = '1990Q1'; y = (1:12)'/5;")
+    text = (
+        "set_time(1990Q2); data(file='dated.m', first_obs=1990Q3, nobs=6); estimation(nobs=9, first_obs=2);"
+    )
+    Path("m.mod").write_text(HEAD + FREE + FREE.replace("0.6", "0.3") + text)
+    found = command.json("likelihood", "m.mod")
+    assert (found["sample"], found["params"]["rho"]) == (["1990Q3", "1991Q4"], 0.3)
+    assert command.json("data", "dated.m")["columns"]["y"][2] == 0.6
+
+
+def test_a_repeated_unit_root_is_named_with_its_remedy(folder, command):
+    Path("m.mod").write_text("var g; varexo e; model; g = 2*g(-1) - g(-2) + e; end;")
+    assert "a level and its slope" in " ".join(command.error("solve", "m.mod").split())

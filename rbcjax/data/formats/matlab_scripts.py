@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from rbcjax.data.columns import Columns
+from rbcjax.data.dates.calendar import parse_date
 from rbcjax.matlab.files import Files
 from rbcjax.matlab.interpreter import Interpreter, reported
 from rbcjax.matlab.scope import Scope
@@ -44,4 +45,11 @@ def vectors_of(variables: Mapping[str, Any], name: str, wanted: tuple[str, ...] 
         if len(own) != length and key in wanted
     }
     kept = {key: own for key, own in vectors.items() if len(own) == length}
-    return Columns(pd.DataFrame(kept, pd.RangeIndex(1, length + 1, name="row")), faults=faults, source=name)
+    # Dynare's dseries give their first date under this name.
+    first = parse_date(start) if isinstance(start := variables.get("INIT__"), str) else None
+    index = (
+        pd.period_range(first, periods=length, name="date")
+        if first
+        else pd.RangeIndex(1, length + 1, name="row")
+    )
+    return Columns(pd.DataFrame(kept, index), faults=faults, source=name)

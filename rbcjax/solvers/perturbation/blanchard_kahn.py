@@ -221,6 +221,12 @@ def _dynamics(equations: Equations, linear: Linearisation, status: Status) -> tu
         lines = [f"{opening} The smallest explosive roots:", *_described(shown)] if shown else [opening]
         return "\n".join(lines), [Status.NO_STABLE_SOLUTION.advice]
     nearest = _described(stable[-2:] + explosive[:2])
+    if any(1e-12 < abs(root.value - 1) < UNIT_ROOT_MARGIN for root in stable):
+        opening = (
+            "The model has a repeated unit root, in a form that rounding cannot tell from an explosive one:"
+        )
+        remedy = "Write such a trend as a level and its slope: g = g(-1) + slope; slope = slope(-1) + e;"
+        return "\n".join([opening, *nearest]), [remedy]
     if status == Status.INACCURATE:
         opening = "The solution is inaccurate: it does not satisfy the linearised equations."
         return "\n".join([f"{opening} The roots nearest the unit circle:", *nearest]), []
