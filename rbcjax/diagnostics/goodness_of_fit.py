@@ -18,6 +18,7 @@ from rbcjax.diagnostics.bootstrap import DEFAULT_SAMPLES, Stream, critical_value
 from rbcjax.diagnostics.fit import Fit
 from rbcjax.diagnostics.likelihood_ratio import likelihood_of
 from rbcjax.diagnostics.residuals import Whitener
+from rbcjax.objectives.protocols import PartsByFrequency
 from rbcjax.optimise.identity import describe_run
 from rbcjax.optimise.p_values import LEVEL, Bootstrap, p_values
 from rbcjax.runtime import limits
@@ -170,6 +171,17 @@ def judged(fit: Fit, used: np.ndarray, residuals: np.ndarray) -> FitTest:
     )
 
 
+def require_testable(objective: PartsByFrequency) -> None:
+    objective.require_parts()
+    if objective.data.isna().any(axis=None):
+        raise DataError("A test of fit needs data with no gaps.", "Choose a sample without them.")
+    if (count := np.count_nonzero(objective.weights[1:])) < _FEWEST_FREQUENCIES:
+        raise DataError(
+            f"A test of fit needs {_FEWEST_FREQUENCIES} frequencies, and has {count}.",
+            "Widen the band, or use a longer sample.",
+        )
+
+
 def fit_test(
     fit: Fit, *, bootstrap: int = DEFAULT_SAMPLES, out: OutFolder = None, progress: bool = False
 ) -> FitTest:
@@ -192,13 +204,8 @@ def fit_test(
         True
     """
     limits.FIT_TEST_SAMPLES.check(bootstrap)
-    likelihood_of(fit)
+    require_testable(likelihood_of(fit))
     whitener, journal = Whitener(fit), Journal()
-    if len(whitener.used) < _FEWEST_FREQUENCIES:
-        raise DataError(
-            f"A test of fit needs {_FEWEST_FREQUENCIES} frequencies, and has {len(whitener.used)}.",
-            "Widen the band, or use a longer sample.",
-        )
     if out is not None:
         settings, probes = describe_run(whitener.objective, fit._region, fit._vector)
         journal = Journal(out, "fit", [settings, fit.seed], probes, progress)

@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from functools import cache, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -20,6 +20,7 @@ from rbcjax.model.program import Program
 from rbcjax.parameters.space import ParameterSpace
 from rbcjax.runtime.errors import ModelError, RbcjaxWarning, listing
 from rbcjax.runtime.notes import Note
+from rbcjax.runtime.once import Once
 from rbcjax.runtime.source import Place
 from rbcjax.solvers.perturbation.model import Model
 
@@ -144,7 +145,7 @@ def _build(state: State, place: Place, warns: bool) -> Model:
     correlations = {(a, b): _shock_size(graph, node) for (a, b), node in sizes.correlations.items()}
     equations = Equations(
         **_structure(system),
-        exact=None if system.is_exact else cache(lambda: _structure(System(state, place, is_exact=True))),
+        exact=None if system.is_exact else lambda: _structure(System(state, place, is_exact=True)),
         is_closed_form=closed is not None,
         shocks={name: shock_sizes[name] for name in system.shocks},
         correlations={pair: size for pair, size in correlations.items() if pair[0] in system.shocks},
@@ -184,7 +185,7 @@ def build_model(file: ModFile) -> Model:
     """The model at the file's first command. Objectives get the one at its estimation, if that is later."""
     model = model_at(file.first)
     if file.fitting is not file.first:
-        model._for_estimation = cache(partial(model_at, file.fitting, warns=False))
+        model._for_estimation = Once(partial(model_at, file.fitting, warns=False))
         cause = "Solutions use the values at stoch_simul. Estimation uses those in force at its own command"
         model.notes += (Note("starting-values", f"{cause}, and starts from those of estimated_params."),)
     return model

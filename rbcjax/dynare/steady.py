@@ -4,7 +4,7 @@ Most files never read those values, so they are worked out only on demand.
 """
 
 from dataclasses import replace
-from functools import cache, partial
+from functools import partial
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from rbcjax.dynare.state import VARIABLE, State, Value, known
 from rbcjax.dynare.steady_matlab import closed_form_of
 from rbcjax.model.stages import stages_behind
 from rbcjax.runtime.errors import ModelError
+from rbcjax.runtime.once import Once
 from rbcjax.runtime.source import Place
 
 
@@ -68,6 +69,6 @@ def await_steady_state(state: State, place: Place, *kinds: str) -> None:
         names = [name for name in state.of_kind(*kinds) if name in given]
         given = {name: given[name] for name in names}
     if names:
-        state.awaiting |= dict.fromkeys(names, cache(partial(_steady_values, state.snapshot(), place, given)))
+        state.awaiting |= dict.fromkeys(names, Once(partial(_steady_values, state.snapshot(), place, given)))
     if VARIABLE in kinds:
         state.values_at_steady = {name: state.values[name] for name in state.symbols if name in state.values}

@@ -5,7 +5,6 @@ from __future__ import annotations
 import copy
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
-from functools import cache
 from types import MappingProxyType
 from typing import Self, TypeVar
 
@@ -21,6 +20,7 @@ from rbcjax.runtime import limits
 from rbcjax.runtime.arrays import Scalar
 from rbcjax.runtime.errors import ModelError, counted, listing, require_known
 from rbcjax.runtime.notes import Note
+from rbcjax.runtime.once import Once
 from rbcjax.statespace.bands import QUARTERLY
 from rbcjax.statespace.specification import Specification
 
@@ -150,7 +150,7 @@ class BaseModel(Specification):
         space = ParameterSpace(declared, self.parameters.computed | dict.fromkeys(gone, "its target"))
         model._assemble(self.name, equations, space, self.observables, (*free,))
         if (estimated := self._for_estimation) is not None:
-            model._for_estimation = cache(lambda: change(estimated()))
+            model._for_estimation = Once(lambda: change(estimated()))
         return model
 
     def for_estimation(self) -> Self:

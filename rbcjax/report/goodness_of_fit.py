@@ -71,11 +71,17 @@ def watson_report(result: WatsonFit) -> Report:
         f"VAR({result.lags}), whose sampling error leaves even a true model above zero."
     )
     kinds, frequency = {"data": "data", "model": "line", "error": "dashed"}, result.spectra.index
+    # An error that touches zero would take up the whole of a logarithmic axis.
+    shown = {
+        name: (own := result.spectra[name]).clip(lower=own["data"].min() / 100)
+        for name in result.weights.index
+    }
     panels = [
         Panel(
-            [Series(what, frequency, result.spectra[name][what], kind) for what, kind in kinds.items()],  # type: ignore[arg-type]
+            [Series(what, frequency, shown[name][what], kind) for what, kind in kinds.items()],  # type: ignore[arg-type]
             name,
             y_label="spectral density",
+            log_y=result.filter.kind == "none",
             per_year=result.per_year,
         )
         for name in result.relative_error.index[:MOST_PANELS]

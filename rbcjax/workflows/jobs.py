@@ -10,22 +10,23 @@ from rbcjax.bayes.sampling import sample
 from rbcjax.diagnostics.bootstrap import DEFAULT_SAMPLES
 from rbcjax.diagnostics.by_band import estimate_by_band
 from rbcjax.diagnostics.confidence_sets import confidence_sets, require_calibration
-from rbcjax.diagnostics.fit import Fit
-from rbcjax.diagnostics.goodness_of_fit import fit_test
+from rbcjax.diagnostics.goodness_of_fit import fit_test, require_testable
 from rbcjax.diagnostics.likelihood_ratio import lr_test
 from rbcjax.diagnostics.nesting import shared_values
 from rbcjax.diagnostics.wald import j_test
 from rbcjax.diagnostics.watson import WatsonFit, watson_fit
 from rbcjax.dynare.estimation import stated_estimation
+from rbcjax.objectives.base import Objective
 from rbcjax.objectives.endogenous_prior import EndogenousPrior
 from rbcjax.objectives.observations import matched, require_enough_shocks
 from rbcjax.objectives.protocols import PartsByFrequency
 from rbcjax.parameters.joint_prior import JointPrior
-from rbcjax.parameters.space import as_names
+from rbcjax.parameters.space import Params, as_names
 from rbcjax.reduced_form.arma import ARMA
 from rbcjax.runtime import limits
-from rbcjax.runtime.errors import RbcjaxError, require_known
+from rbcjax.runtime.errors import RbcjaxError, SolutionError, require_known
 from rbcjax.runtime.notes import Note
+from rbcjax.runtime.status import Status
 from rbcjax.solvers.perturbation.model import Model
 from rbcjax.solvers.perturbation.solve import solve
 from rbcjax.statespace.specification import Specification
@@ -95,10 +96,29 @@ def _likelihood(options: LikelihoodOptions, model: Specification) -> LikelihoodR
     )
 
 
-def _watson(fit: Fit, options: EstimateOptions) -> WatsonFit:
-    objective, moments = fit.objective, getattr(fit.objective, "moments", None)
+def _watson(objective: Objective, params: Params, options: EstimateOptions) -> WatsonFit:
+    moments = getattr(objective, "moments", None)
     filter = str(moments.filter) if moments else "none"
-    return watson_fit(objective.model, objective.data, fit.params, filter=filter, band=options.band)
+    return watson_fit(objective.model, objective.data, params, filter=filter, band=options.band)
+
+
+def _require_diagnostics(objective: Objective, options: EstimateOptions) -> None:
+    """What would stop them shows now, and not after the estimation."""
+    if isinstance(objective, PartsByFrequency):
+        if options.against or options.by_band:
+            objective.require_parts()
+        if options.fit_test:
+            require_testable(objective)
+    if not options.watson:
+        return
+    if objective.data.empty:
+        raise RbcjaxError("--watson needs data, and --targets gives none.", "Leave out one of them.")
+    try:
+        _watson(objective, options.params, options)
+    except SolutionError as error:
+        # The search may well find values at which the model solves.
+        if error.status == Status.NONSTATIONARY:
+            raise
 
 
 def _estimate(
@@ -107,14 +127,9 @@ def _estimate(
     if options.max_root is not None and not any(isinstance(each, ARMA) for each in (model, against)):
         raise RbcjaxError("--max-root has no effect without an ARMA model.", "Leave it out.")
     objective, out, progress = build_objective(model, options), options.out, options.progress
-    if options.watson and objective.data.empty:
-        raise RbcjaxError("--watson needs data, and --targets gives none.", "Leave out one of them.")
     set_samples = DEFAULT_SAMPLES if options.confidence_bootstrap is None else options.confidence_bootstrap
     require_calibration(0.95, set_samples)
-    if (against is not None or options.by_band or options.fit_test) and isinstance(
-        objective, PartsByFrequency
-    ):
-        objective.require_parts()
+    _require_diagnostics(objective, options)
     if against is not None:
         against = adjusted(against, options, shared_values(dict(options.params), against.parameters))
         # Mistakes in the alternative show now, not after the estimation.
@@ -152,7 +167,7 @@ def _estimate(
         fit_test=fit_test(fit, bootstrap=options.fit_test, out=out, progress=progress)
         if options.fit_test
         else None,
-        watson=_watson(fit, options) if options.watson else None,
+        watson=_watson(objective, fit.params, options) if options.watson else None,
         by_band=estimate_by_band(test or fit, progress=progress) if options.by_band else None,
         j_test=j_test(fit, options.bootstrap, out, progress)
         if is_classical and options.method == "moments"

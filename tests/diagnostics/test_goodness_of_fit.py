@@ -95,4 +95,5 @@ def test_the_flags(command, tmp_path):
     assert set(found["watson"]["dy"]) == {"low", "business-cycle", "high", "all"}
     assert not (tmp_path / "rbcjax-progress").exists()
     assert 0 < command.json("moments", "hansen", "--filter", "hp", "--watson")["watson"]["output"]["all"] < 1
+    assert "Searching" not in command.error("estimate", "rbc", "--fit-test", "--band", "60:inf")
     assert "maximum likelihood" in command.error("estimate", "rbc", "--fit-test", "--posterior-mode")

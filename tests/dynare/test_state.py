@@ -1,5 +1,6 @@
 """A file's state follows Dynare statement by statement, and nothing in it is dropped in silence."""
 
+import cloudpickle
 import numpy as np
 import pytest
 
@@ -125,3 +126,9 @@ def test_a_parameter_that_cannot_move_the_likelihood_is_named_beside_its_prior(a
     by_code = {note.code: note for note in fit.notes}
     assert "does not depend on idle" in by_code["not-identified"]
     assert "The bounds of a, -2 to 2, cut off about" in by_code["prior-truncated"]
+
+
+def test_a_model_can_be_sent_to_a_cluster(load):
+    model = load(HEAD + "steady; stoch_simul(order=1);" + FREE + "estimation;").with_values({"mu": 3})
+    sent = cloudpickle.loads(cloudpickle.dumps(model))
+    assert rbc.solve(sent.for_estimation()).steady_state["y"] == pytest.approx(3)
