@@ -39,8 +39,8 @@ def _columns(stated: StatedEstimation, reading: Reading, taken: list[str]) -> Co
         f"datafile = {path.name}" + ", as the file's own code has just saved it" * (path in files.saved)
     )
     if path.suffix.lower() in (".m", ".mat"):
-        variables = script_variables(path, files) if path.suffix == ".m" else files.variables(path)
-        if any(name in variables for name in names) or path.suffix == ".m":
+        variables = script_variables(path, files) if path.suffix.lower() == ".m" else files.variables(path)
+        if any(name in variables for name in names) or path.suffix.lower() == ".m":
             return prepared_columns(vectors_of(variables, path.name, names), reading)
     if path.suffix.lower() not in (".xls", ".xlsx"):
         return read_source(path, reading)

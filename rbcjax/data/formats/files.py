@@ -108,7 +108,7 @@ def read_file(path: Path, reading: Reading) -> Columns:
     raw, name = _contents(path), path.name
     if raw.startswith((b"\x1f\x8b", b"BZh9", b"\xfd7zXZ")):
         raise DataError(f"{name} is compressed.", f"Unpack it. {FORMATS}")
-    if path.suffix == ".m":
+    if path.suffix.lower() == ".m":
         reading.refuse("sheet", "encoding", "decimal", "date_column", "date_format", source="a MATLAB script")
         files = Files(path.parent, Readers(mat_variables, sheet_cells))
         return vectors_of(script_variables(path, files), name)
