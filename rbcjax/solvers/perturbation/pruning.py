@@ -27,7 +27,7 @@ from rbcjax.statespace.monomials import Monomials, count_monomials, monomials, p
 from rbcjax.statespace.pruned import ByVariable, PrunedSpace
 from rbcjax.statespace.system import NEGLIGIBLE_LOADING, StateSpace
 
-# Arrays of the largest size that are alive at once. With a gradient XLA holds about 11, and the core adds some.
+# Arrays of the largest size that are alive at once. XLA holds about 11 for a gradient; the core adds some.
 _COPIES = 12
 
 
