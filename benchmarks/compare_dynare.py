@@ -1,6 +1,6 @@
 """Compares rbcjax with Dynare on every .mod file under some folders.
 
-    python benchmarks/compare_dynare.py FOLDER... [--only solutions|estimations|orders] [--keep DIR]
+    python benchmarks/compare_dynare.py FOLDER... [--only solutions|estimations|smoothers|orders] [--keep DIR]
 
 Needs Octave and Dynare. Dynare runs each file, in a copy of its folder. That runs the file's MATLAB code:
 use only files that you trust.
@@ -17,11 +17,17 @@ from pathlib import Path
 
 import compare_estimations
 import compare_orders
+import compare_smoothers
 import compare_solutions
 
 import rbcjax as rbc
 
-COMPARISONS = {"solutions": compare_solutions, "estimations": compare_estimations, "orders": compare_orders}
+COMPARISONS = {
+    "solutions": compare_solutions,
+    "estimations": compare_estimations,
+    "smoothers": compare_smoothers,
+    "orders": compare_orders,
+}
 
 
 def compare_all(kind, paths, keep):

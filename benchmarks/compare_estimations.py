@@ -51,20 +51,20 @@ function unused = dynare_estimation(var_list_, varargin)
 }
 
 
-def _estimations(path):
+def estimations(path):
     return [each for each in command_file(rbc.RunOptions(path)) if each.name == "estimation"]
 
 
-def _model(command):
+def model_of(command):
     state = command.state
     return model_at(state if isinstance(state, Exception) else replace(state, skipped={}), warns=False)
 
 
 @contextmanager
-def _with_data(path):
+def with_data(path):
     with scratch_copy(path) as copy:
         with suppress(rbc.RbcjaxError):
-            for model in map(_model, _estimations(copy)):
+            for model in map(model_of, estimations(copy)):
                 stated = stated_estimation(model)
                 try:
                     stated.data_file()
@@ -82,8 +82,8 @@ def applies_to(path):
     return bool(re.search(r"(?m)^\s*estimation\s*\(", path.read_text("latin-1")))
 
 
-def reference(path):
-    with _with_data(path) as copy:
+def reference(path, stand_ins=STAND_INS):
+    with with_data(path) as copy:
         # Octave cannot read this format, with which the files' verbatim blocks only draw figures.
         for old in list(copy.parent.glob("*.xls")):
             names, *rows = matlab_readers().cells(old, 1).tolist()
@@ -92,13 +92,13 @@ def reference(path):
             savemat(old.with_suffix(".mat"), series, oned_as="column")
             old.unlink()
             copy.write_bytes(re.sub(rb"(?ms)^verbatim;.*?^end;", b"", copy.read_bytes()))
-        return run_dynare(copy, STAND_INS)
+        return run_dynare(copy, stand_ins)
 
 
 def _outcome(command, line, at_mode):
     code, loglik, log_prior = map(float, line.split()) if line else (None, 0, 0)
     try:
-        model = _model(command)
+        model = model_of(command)
         ours = rbc.run(rbc.LikelihoodOptions(model, mode_file=at_mode))
     except rbc.RbcjaxError as error:
         return "refused" if code == 0 else "neither solves", error.cause.splitlines()[0][-110:]
@@ -119,9 +119,9 @@ def _outcome(command, line, at_mode):
 
 
 def outcomes(path, lines):
-    with _with_data(path) as copy:
+    with with_data(path) as copy:
         try:
-            commands = _estimations(copy)
+            commands = estimations(copy)
         except rbc.RbcjaxError as error:
             return [("refused" if lines else "neither solves", error.cause.splitlines()[0][-110:])]
         return [

@@ -18,7 +18,7 @@ from rbcjax.objectives.kalman_kernels import InitialState, KalmanKernel, PartsKe
 from rbcjax.objectives.likelihood import Likelihood
 from rbcjax.objectives.observations import Data, require_enough_shocks
 from rbcjax.objectives.smoothing import Smoothed, smoothed
-from rbcjax.objectives.trends import has_trends, slopes_at, trend_clock
+from rbcjax.objectives.trends import has_trends, removed_means, slopes_at, trend_clock
 from rbcjax.parameters.space import Params
 from rbcjax.runtime import limits
 from rbcjax.runtime.errors import (
@@ -207,9 +207,10 @@ class Kalman(Likelihood):
     def _smoothed(self, params: Params | None, horizon: int) -> Smoothed:
         vector = self.model.parameters.checked(params)
         self.observed_system(vector)
-        trends = pd.DataFrame(self._trends(vector, horizon), columns=self.data.columns)
+        means = removed_means(self.data)
+        trends = pd.DataFrame(means + self._trends(vector, horizon), columns=self.data.columns)
         result = smoothed(
-            self.model.solved(vector), self.data, trends, self.initial_state, self.model.state_names
+            self.model.solved(vector), self.data + means, trends, self.initial_state, self.model.state_names
         )
         if result is None:
             raise self.failure(vector, Status.SINGULAR)

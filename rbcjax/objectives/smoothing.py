@@ -28,6 +28,8 @@ class Smoothed:
     _parts: np.ndarray
     # Of the forecasts, with axes (period, variable).
     _forecast_std: np.ndarray
+    # The part of `variables` that is outside the model: the data's linear trends and removed means.
+    _trends: np.ndarray | float = 0.0
 
     def decomposition(self, variable: str) -> pd.DataFrame:
         """The parts that sum to the variable's deviation from its steady state, and from any linear trend."""
@@ -163,10 +165,11 @@ def smoothed(
         _forecast_variances(system, observed, path.covariances[len(data) :]),
         _extended(data.index, horizon),
     )
-    level = system.mean + trends.reindex(columns=list(system.variables), fill_value=0.0).to_numpy()
+    outside = trends.reindex(columns=list(system.variables), fill_value=0.0).to_numpy()
     return Smoothed(
-        variables=pd.DataFrame(level + path.variables, index, list(system.variables)),
+        variables=pd.DataFrame(system.mean + outside + path.variables, index, list(system.variables)),
         shocks=pd.DataFrame(path.shocks[:, :own], index, list(system.shocks[:own])),
         _parts=np.dstack([by_shock, initial]),
         _forecast_std=np.sqrt(np.maximum(variances, 0)),
+        _trends=outside,
     )

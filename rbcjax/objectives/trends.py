@@ -1,4 +1,4 @@
-"""Linear trends in the data, which a .mod file gives in its observation_trends block."""
+"""What a .mod file keeps apart from its model: observation_trends, and the means that prefilter removes."""
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,11 @@ def trend_clock(data: pd.DataFrame) -> np.ndarray:
     """What a slope is multiplied by in each period: its row in the data file, demeaned if the data are."""
     rows = data.attrs.get("first_row", 1) + np.arange(len(data), dtype=float)
     return np.asarray(rows - rows.mean() * data.attrs.get("is_demeaned", False))
+
+
+def removed_means(data: pd.DataFrame) -> np.ndarray:
+    """What prefilter took out of each series. Smoothed values and forecasts get it back."""
+    return np.array([data.attrs.get("removed_means", {}).get(name, 0.0) for name in data.columns])
 
 
 def has_trends(model: Specification, data: pd.DataFrame) -> bool:

@@ -7,6 +7,7 @@ import pandas as pd
 
 from rbcjax.data.dates.calendar import periods_per_year
 from rbcjax.objectives.protocols import Smoothing
+from rbcjax.objectives.trends import removed_means
 from rbcjax.parameters.space import Params
 from rbcjax.report.charts import Chart
 from rbcjax.report.figures import MOST_PANELS
@@ -100,7 +101,7 @@ def add_history(report: Report, kalman: Smoothing, params: Params, horizon: int 
     parts = [history_report(History(kalman.smooth(params), kalman.data, kalman.observables, True))]
     if horizon:
         forecast = Forecast(kalman.forecast(params, horizon), 0.9, FROM_DATA)
-        parts.append(forecast_report(forecast, kalman.data, kalman.observables))
+        parts.append(forecast_report(forecast, kalman.data + removed_means(kalman.data), kalman.observables))
         report.values |= parts[-1].values
     for part in parts:
         report.tables += part.tables

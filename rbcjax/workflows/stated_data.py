@@ -128,7 +128,8 @@ def stated_data(stated: StatedEstimation, options: DataOptions, in_levels: bool)
         frame = frame.join(observed(columns, options.observe, span, []))[
             [*dict.fromkeys([*names, *options.observe])]
         ]
+    means = frame.mean().to_dict() if is_demeaned else {}
     frame = frame - frame.mean() if is_demeaned else frame
     frame.attrs = {"source": columns.source, "observe": dict(options.observe), "notes": reading.notes}
-    frame.attrs |= {"first_row": rows[0] + 1, "is_demeaned": is_demeaned}
+    frame.attrs |= {"first_row": rows[0] + 1, "is_demeaned": is_demeaned, "removed_means": means}
     return StatedData(frame, taken)

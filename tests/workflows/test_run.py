@@ -63,6 +63,21 @@ def test_later_commands_take_an_estimations_result(folder, command):
     assert history["smoothed_shocks"]["e"][1:] == pytest.approx(y[1:] - rho * y[:-1], abs=1e-6)
 
 
+@pytest.mark.parametrize("slope", [0, 0.1])
+def test_smoothed_series_and_forecasts_are_in_the_datas_units(folder, command, slope):
+    """The model's own state has neither the mean that prefilter removes nor the trend."""
+    text = f"""mu = 0; observation_trends; y ({slope}); end;
+    estimation(datafile='obs.csv', prefilter=1, mode_compute=0, smoother, forecast=1);
+    smoother2histval; forecast(periods=1);"""
+    fit, _, forecast = (c["result"] for c in results(command, text))
+    y = pd.read_csv("obs.csv")["y"].to_numpy()
+    last_trend = y.mean() + slope * (len(y) - 1) / 2
+    own = 0.6 * (y[-1] - last_trend)
+    assert fit["smoothed_variables"]["y"] == pytest.approx(y)
+    assert fit["forecast"]["variables"]["y"]["mean"] == pytest.approx([last_trend + slope + own])
+    assert forecast["forecast"]["variables"]["y"]["mean"] == pytest.approx([own])
+
+
 def test_they_do_not_take_the_calibration_if_it_failed(folder, command):
     found = results(command, FREE + "estimation(datafile=absent); stoch_simul(order=1);", code=1)
     assert [c["status"] for c in found] == ["failed", "failed"]

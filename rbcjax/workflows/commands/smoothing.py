@@ -91,7 +91,8 @@ def _first_state(context: Context, state: State, solution: Solution) -> np.ndarr
                 f"The past value of the helper {label} is not known.", "Forecast from an estimation."
             )
         if context.origin:
-            past = context.origin.variables if name in steady else context.origin.shocks
+            origin = context.origin
+            past = origin.variables - origin._trends if name in steady else origin.shocks
             level = past[name].iloc[int(shift) - 1]
         else:
             level = known((state.history or {}).get((name, int(shift)), 0.0))
