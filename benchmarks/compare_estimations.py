@@ -17,6 +17,7 @@ from scipy.io import savemat
 import rbcjax as rbc
 from rbcjax.dynare.build import model_at
 from rbcjax.dynare.estimation import stated_estimation
+from rbcjax.matlab.files import cell_range
 from rbcjax.workflows.models import command_file, matlab_readers
 
 TOLERANCE = 1e-7
@@ -86,8 +87,12 @@ def reference(path, stand_ins=STAND_INS):
     with with_data(path) as copy:
         # Octave cannot read this format, with which the files' verbatim blocks only draw figures.
         for old in list(copy.parent.glob("*.xls")):
-            names, *rows = matlab_readers().cells(old, 1).tolist()
+            cells = matlab_readers().cells(old, 1)
+            corners = re.search(r"xls_range\s*=\s*(\w+:\w+)", copy.read_text("latin-1"))
+            names, *rows = (cell_range(cells, corners[1]) if corners else cells).tolist()
             frame = pd.DataFrame(rows, columns=names).apply(pd.to_numeric, errors="coerce")
+            # MATLAB's xlsread leaves out the empty rows at either end.
+            frame = frame.loc[frame.first_valid_index() : frame.last_valid_index()]
             series = {name: column.to_numpy() for name, column in frame.items() if str(name).isidentifier()}
             savemat(old.with_suffix(".mat"), series, oned_as="column")
             old.unlink()

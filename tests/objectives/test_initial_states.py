@@ -96,6 +96,24 @@ def test_the_steady_start_is_the_riccati_equations(data):
     assert kalman() == pytest.approx(density(dense(0.9, first)[1], data), abs=1e-8)
 
 
+def test_the_wide_smoother_is_dynares(tmp_path):
+    """The values are those of Dynare 5.3 with lik_init=2. The start shows most in the first periods."""
+    (tmp_path / "m.mod").write_text(
+        """var y g; varexo e u; model; y = 0.8 + 0.6*y(-1) + g + e; g = 0.5*g(-1) + u; end;
+        steady_state_model; y = 2; g = 0; end;
+        shocks; var e; stderr 0.5; var u; stderr 0.3; var y; stderr 0.2; end; varobs y;"""
+    )
+    data = pd.DataFrame({"y": [2.5, 1.2, 3.1, 2.2, 0.7, 1.9, 2.8, 2.4, 1.5, 2.0]})
+    smoothed = rbc.Kalman(rbc.load_model(tmp_path / "m.mod"), data, initial_state="wide").smooth()
+    right = [
+        [2.452285353584, -0.784721022277, 0.011307133840, -0.002991921018],
+        [1.386703378843, -0.406485489539, -0.478182343768, -0.014124978401],
+    ]
+    assert smoothed.variables.join(smoothed.shocks).to_numpy()[:2] == pytest.approx(
+        np.array(right), abs=1e-10
+    )
+
+
 def test_a_unit_root_needs_the_diffuse_start_and_a_stationary_model_does_not(data):
     with pytest.raises(rbc.SolutionError, match="--initial-state diffuse"):
         rbc.Kalman(trend_and_cycle(), data).value_and_gradient(trend_and_cycle().parameters.defaults)
