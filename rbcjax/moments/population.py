@@ -93,6 +93,22 @@ def filtered_autocovariances(
     return c[k, None, None] * variance[None] + total[: len(k)] + total[len(k) :].mT + noise, is_whole
 
 
+def filtered_variance_by_shock(system: StateSpace, filter: Filter, projected: bool) -> tuple[Array, Array]:
+    """With axes (variable, shock); and for each variable whether it has a variance."""
+
+    def from_one(is_on: Array) -> tuple[Array, Array]:
+        alone = replace(
+            system,
+            shock_factor=system.shock_factor * is_on[None],
+            measurement_std=jnp.zeros_like(system.measurement_std),
+        )
+        covariances, exists = filtered_autocovariances(alone, filter, 0, projected)
+        return jnp.diag(covariances[0]), exists
+
+    parts, exists = lax.map(from_one, jnp.eye(len(system.shocks)))
+    return parts.T, exists.all(axis=0)
+
+
 def simulated_samples(
     system: StateSpace, key: Array, length: int, count: int, projected: bool
 ) -> tuple[Array, Array]:

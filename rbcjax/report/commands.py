@@ -28,7 +28,10 @@ from rbcjax.workflows.results import JobResult
 def _variance_report(shares: VarianceShares) -> Report:
     report, values = Report(""), {}
     for horizon, frame in shares.frames.items():
-        title = "Variance decomposition" + (f" of the forecast error at horizon {horizon}" if horizon else "")
+        whole = " of the HP-filtered series" * shares.is_filtered
+        title = "Variance decomposition" + (
+            f" of the forecast error at horizon {horizon}" if horizon else whole
+        )
         note = "Each shock's share of the variance, at first order."
         report.tables.append(
             Table(f"variance_{horizon or 'whole'}", title, frame.rename_axis("variable"), note, digits=3)

@@ -52,6 +52,19 @@ def test_commands_run_in_order_and_go_on_after_one_that_cannot(folder, command):
     assert "not supported" in Path("saved/report.html").read_text()
 
 
+@pytest.mark.parametrize("root", [0.9, 1.0])
+def test_the_variance_decomposition_follows_the_hp_filter(tmp_path, command, root):
+    (tmp_path / "m.mod").write_text(
+        f"""var y a; varexo e u; model(linear); a = {root}*a(-1) + e; y = a + u; end;
+        shocks; var e = 1; var u = 4; end; stoch_simul(hp_filter=1600) y;"""
+    )
+    w = np.pi * (np.arange(20_000) + 0.5) / 20_000
+    squared_gain = (1 - 1 / (1 + 6400 * (1 - np.cos(w)) ** 2)) ** 2
+    e, u = np.mean(squared_gain / (1 + root**2 - 2 * root * np.cos(w))), 4 * np.mean(squared_gain)
+    found = command.json("run", tmp_path / "m.mod")["commands"][0]["result"]["variance_decomposition"]
+    assert found == {"whole": {"y": pytest.approx({"variance": e + u, "e": e / (e + u), "u": u / (e + u)})}}
+
+
 def test_later_commands_take_an_estimations_result(folder, command):
     estimation = (
         "estimation(datafile='obs.csv', presample=1, forecast=1); stoch_simul(order=1); shock_decomposition;"

@@ -38,6 +38,8 @@ class Eigenvalues:
 class VarianceShares:
     # By horizon, with None for the whole variance.
     frames: dict[int | None, pd.DataFrame]
+    # Whether the whole variance is that of the HP-filtered series. Forecast errors are never filtered.
+    is_filtered: bool
 
 
 @dataclass(frozen=True, eq=False)

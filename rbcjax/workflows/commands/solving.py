@@ -11,6 +11,8 @@ from rbcjax.dynare.commands import Command
 from rbcjax.dynare.options import numeric_option, stated_order
 from rbcjax.dynare.state import State, known
 from rbcjax.dynare.system import System
+from rbcjax.moments.filters import Filter
+from rbcjax.moments.population import filtered_variance_by_shock, needs_projection
 from rbcjax.runtime.compilation import outermost_jit
 from rbcjax.runtime.errors import RbcjaxError, SolutionError
 from rbcjax.runtime.notes import Note
@@ -27,6 +29,7 @@ from rbcjax.workflows.options import MomentsOptions, SolveOptions
 from rbcjax.workflows.results import MomentsResult, SolveResult
 
 _linearised = outermost_jit(Model.linearised)
+_filtered_by_shock = outermost_jit(filtered_variance_by_shock, static_argnums=(1, 2))
 
 
 def _at_calibration(model: Model) -> Linearisation:
@@ -69,18 +72,28 @@ def _horizons(text: str) -> list[int]:
     return [horizon for own in ranges for horizon in range(own[0], own[-1] + 1)][:100]
 
 
+def _whole_shares(solution: Solution, filter: Filter) -> pd.DataFrame:
+    if filter.kind == "none":
+        return solution.variance_decomposition()
+    system = solution.state_space
+    variances, exists = map(np.asarray, _filtered_by_shock(system, filter, needs_projection(system)))
+    parts = pd.DataFrame(variances, list(system.variables), list(system.shocks))[exists]
+    total = parts.sum(axis=1).rename("variance")
+    return pd.concat([total, parts.div(total, axis=0)], axis=1)
+
+
 def _variance_shares(
-    solution: Solution, state: State, variables: tuple[str, ...], is_plain: bool
+    solution: Solution, state: State, variables: tuple[str, ...], filter: Filter
 ) -> list[object]:
     frames: dict[int | None, pd.DataFrame] = {}
-    if is_plain and "nodecomposition" not in state.settings and len(solution.model.shocks) > 1:
+    if "nodecomposition" not in state.settings and len(solution.model.shocks) > 1:
         # With a unit root in every variable, the moments' own note says why there is none.
         with suppress(SolutionError):
-            shares = solution.variance_decomposition()
+            shares = _whole_shares(solution, filter)
             frames[None] = shares.loc[[name for name in variables if name in shares.index]]
     for horizon in _horizons(state.settings.get("conditional_variance_decomposition", "")):
         frames[horizon] = solution.variance_decomposition(variables, horizon=horizon)
-    return [VarianceShares(frames)] * bool(frames)
+    return [VarianceShares(frames, is_filtered=filter.kind != "none")] * bool(frames)
 
 
 def stoch_simul(context: Context, command: Command, state: State) -> list[object]:
@@ -136,4 +149,4 @@ def stoch_simul(context: Context, command: Command, state: State) -> list[object
         cause = "As in Dynare without pruning, the means are of second order, and the other moments of first."
         context.notes.append(Note("first-order", cause, "The option pruning makes them all of second order."))
     first_order = getattr(solved.solution, "first_order", solved.solution)
-    return [*results, moments, *_variance_shares(first_order, state, variables, not smoothing)]
+    return [*results, moments, *_variance_shares(first_order, state, variables, moments.filter)]
