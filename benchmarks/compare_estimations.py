@@ -52,7 +52,7 @@ function unused = dynare_estimation(var_list_, varargin)
 }
 
 
-def estimations(path):
+def _estimations(path):
     return [each for each in command_file(rbc.RunOptions(path)) if each.name == "estimation"]
 
 
@@ -62,10 +62,10 @@ def model_of(command):
 
 
 @contextmanager
-def with_data(path):
+def _with_data(path):
     with scratch_copy(path) as copy:
         with suppress(rbc.RbcjaxError):
-            for model in map(model_of, estimations(copy)):
+            for model in map(model_of, _estimations(copy)):
                 stated = stated_estimation(model)
                 try:
                     stated.data_file()
@@ -84,7 +84,7 @@ def applies_to(path):
 
 
 def reference(path, stand_ins=STAND_INS):
-    with with_data(path) as copy:
+    with _with_data(path) as copy:
         # Octave cannot read this format, with which the files' verbatim blocks only draw figures.
         for old in list(copy.parent.glob("*.xls")):
             cells = matlab_readers().cells(old, 1)
@@ -123,14 +123,19 @@ def _outcome(command, line, at_mode):
     )
 
 
-def outcomes(path, lines):
-    with with_data(path) as copy:
+def _at_each_point(command, line):
+    return [_outcome(command, point, at_mode=bool(k)) for k, point in enumerate(line.rstrip(";").split(";"))]
+
+
+def outcomes(path, lines, compare=_at_each_point):
+    """`compare` gives the outcomes of one estimation command, from Dynare's line for it."""
+    with _with_data(path) as copy:
         try:
-            commands = estimations(copy)
+            commands = _estimations(copy)
         except rbc.RbcjaxError as error:
             return [("refused" if lines else "neither solves", error.cause.splitlines()[0][-110:])]
         return [
-            _outcome(command, point, at_mode=bool(k))
+            outcome
             for j, command in enumerate(commands)
-            for k, point in enumerate("".join(lines[j : j + 1]).rstrip(";").split(";"))
+            for outcome in compare(command, "".join(lines[j : j + 1]))
         ]

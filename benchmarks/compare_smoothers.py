@@ -4,7 +4,7 @@ import json
 
 import compare_estimations
 import numpy as np
-from compare_estimations import estimations, model_of, with_data
+from compare_estimations import model_of
 
 import rbcjax as rbc
 
@@ -58,9 +58,4 @@ def _outcome(command, line):
 
 
 def outcomes(path, lines):
-    with with_data(path) as copy:
-        try:
-            commands = estimations(copy)
-        except rbc.RbcjaxError as error:
-            return [("refused" if lines else "neither solves", error.cause.splitlines()[0][-110:])]
-        return [_outcome(command, "".join(lines[j : j + 1])) for j, command in enumerate(commands)]
+    return compare_estimations.outcomes(path, lines, lambda command, line: [_outcome(command, line)])
