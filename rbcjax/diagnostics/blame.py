@@ -15,6 +15,8 @@ from rbcjax.optimise.p_values import p_values
 
 # Each length of window is about this many times the one before.
 _WINDOW_GROWTH = 1.6
+# No spread counts as less than this share of the widest.
+_FLOOR = 0.1
 
 
 class Stretch(NamedTuple):
@@ -24,7 +26,7 @@ class Stretch(NamedTuple):
     last: int
 
 
-def centre_and_spreads(rows: np.ndarray, floor: float = 0.1) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _centre_and_spreads(rows: np.ndarray, floor: float = _FLOOR) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The median, and its distances to the deciles: the data cannot move these by failing badly."""
     low, centre, high = np.nanquantile(rows, [0.1, 0.5, 0.9], axis=0)
     # Where most samples tie, as on a boundary, a spread would be zero.
@@ -33,16 +35,31 @@ def centre_and_spreads(rows: np.ndarray, floor: float = 0.1) -> tuple[np.ndarray
 
 
 def _standardised(rows: np.ndarray) -> np.ndarray:
-    centre, _, above = centre_and_spreads(rows)
+    centre, _, above = _centre_and_spreads(rows)
     return np.asarray((rows - centre) / above)
+
+
+class Deviations(NamedTuple):
+    """`scores` are the rows' distances from the centre, in the spread of their own side."""
+
+    scores: np.ndarray
+    centre: np.ndarray
+    below: np.ndarray
+    above: np.ndarray
+
+    @classmethod
+    def of(cls, rows: np.ndarray, floor: float = _FLOOR) -> "Deviations":
+        centre, below, above = _centre_and_spreads(rows, floor)
+        return cls(np.maximum((centre - rows) / below, (rows - centre) / above), centre, below, above)
+
+    def limits(self, reach: float | np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return self.centre - reach * self.below, self.centre + reach * self.above
 
 
 def simultaneous_band(parts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The lower and upper curve between which a true model's whole running sum stays 95% of the time."""
-    curves = np.cumsum(parts, axis=1)
-    centre, below, above = centre_and_spreads(curves)
-    reach = critical_values(np.maximum((centre - curves) / below, (curves - centre) / above).max(axis=1)[1:])
-    return centre - reach * below, centre + reach * above
+    curves = Deviations.of(np.cumsum(parts, axis=1))
+    return curves.limits(critical_values(curves.scores.max(axis=1)[1:]))
 
 
 def adjusted_p_values(totals: np.ndarray) -> np.ndarray:
@@ -65,14 +82,14 @@ def failing_stretches(
     are blamed, `parts_without` gives the data's parts with the model estimated again without those.
     """
     used = np.flatnonzero(is_used)
-    centre, _, spread = centre_and_spreads(parts[:, used])
+    centre, _, spread = _centre_and_spreads(parts[:, used])
     # Single frequencies have heavy tails, so a spread that looks small is more likely underestimated.
     spread = np.maximum(spread, np.median(spread))
     scores = (parts[:, used] - centre) / spread
     powers = _WINDOW_GROWTH ** np.arange(np.log(len(used)) / np.log(_WINDOW_GROWTH) + 1)
     widths = np.unique(np.minimum(np.round(powers), len(used)).astype(int))
     largest = np.stack([_window_sums(scores, width).max(axis=1) for width in widths], axis=1)
-    typical, _, above = centre_and_spreads(largest)
+    typical, _, above = _centre_and_spreads(largest)
     thresholds = typical + above * critical_values(_standardised(largest)[1:].max(axis=1))
 
     own, is_blamed = scores[0], np.zeros(len(used), bool)

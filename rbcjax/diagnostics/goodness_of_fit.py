@@ -8,12 +8,12 @@ from __future__ import annotations
 
 import itertools
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from rbcjax.diagnostics.blame import centre_and_spreads
+from rbcjax.diagnostics.blame import Deviations
 from rbcjax.diagnostics.bootstrap import DEFAULT_SAMPLES, Stream, critical_values, failure_note
 from rbcjax.diagnostics.fit import Fit
 from rbcjax.diagnostics.likelihood_ratio import likelihood_of
@@ -105,23 +105,6 @@ class FitTest(Reportable):
         return presenter().figure_of(self)
 
 
-class _Judged(NamedTuple):
-    """Rows of statistics, the data's first. `scores` are their distances from the centre, in spreads."""
-
-    scores: np.ndarray
-    centre: np.ndarray
-    below: np.ndarray
-    above: np.ndarray
-
-    @classmethod
-    def of(cls, rows: np.ndarray) -> _Judged:
-        centre, below, above = centre_and_spreads(rows, _FLOOR)
-        return cls(np.maximum((centre - rows) / below, (rows - centre) / above), centre, below, above)
-
-    def limits(self, reach: float) -> tuple[np.ndarray, np.ndarray]:
-        return self.centre - reach * self.below, self.centre + reach * self.above
-
-
 def _band_means(
     residuals: np.ndarray, bands: dict[str, np.ndarray], names: tuple[str, ...]
 ) -> tuple[pd.MultiIndex, np.ndarray, np.ndarray, np.ndarray]:
@@ -146,9 +129,9 @@ def judged(fit: Fit, used: np.ndarray, residuals: np.ndarray) -> FitTest:
     labels, means, counts, is_own = _band_means(residuals, {n: b for n, b in bands.items() if b.any()}, names)
     # The cube root of a mean of squares is nearly normal (Wilson and Hilferty 1931).
     unit = np.sqrt(counts) * np.where(is_own, 3, np.sqrt(2))
-    cells = _Judged.of(np.where(is_own, np.cbrt(means), means) * unit)
+    cells = Deviations.of(np.where(is_own, np.cbrt(means), means) * unit, _FLOOR)
     sums = np.cumsum(np.abs(residuals) ** 2 - 1, axis=1)
-    curves = _Judged.of(sums)
+    curves = Deviations.of(sums, _FLOOR)
     largest = np.maximum(cells.scores.max(axis=1), curves.scores.max(axis=(1, 2)))
     result, reach = Bootstrap.of(largest[0], largest[1:]), float(critical_values(largest[1:]))
     lower, upper = (np.where(is_own, np.maximum(x / unit, 0) ** 3, x / unit) for x in cells.limits(reach))

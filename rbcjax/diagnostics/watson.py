@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from rbcjax.data.dates.calendar import periods_per_year
+from rbcjax.diagnostics.frequency_grids import FINE, plotted_frequencies
 from rbcjax.moments.filters import Filter
 from rbcjax.moments.moments import Moments
 from rbcjax.objectives.observations import Data, matched, without_gaps
@@ -26,8 +27,6 @@ from rbcjax.statespace.bands import BandLike, band_or_all, standard_parts
 from rbcjax.statespace.quadrature import band_nodes
 from rbcjax.statespace.specification import Specification
 from rbcjax.statespace.spectral_factors import spectral_factor, square_factor, triangle_of
-
-_PANELS, _PLOTTED = 48, 240
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -146,14 +145,14 @@ def watson_fit(
         return np.asarray(np.sum(np.abs(factors) ** 2, axis=3).mT * used.squared_gain(frequencies))
 
     def variances(start: float, end: float) -> np.ndarray:
-        nodes, widths = band_nodes(start, end, _PANELS)
+        nodes, widths = band_nodes(start, end, *FINE)
         return np.asarray(densities(nodes) @ widths)
 
     parts = {part.name: variances(*part.frequencies) for part in standard_parts(band_or_all(None), per_year)}
     parts["all"] = sum(parts.values(), np.zeros(()))
     if band is not None:
         parts[band_or_all(band, per_year).name] = variances(*band_or_all(band, per_year).frequencies)
-    plotted = pd.Index(np.pi * (np.arange(_PLOTTED) + 0.5) / _PLOTTED, name="frequency")
+    plotted = plotted_frequencies(band_or_all(None))
     curves = zip(("data", "model", "error"), densities(plotted.to_numpy()), strict=True)
     spectra = pd.concat({kind: pd.DataFrame(own.T, plotted, names) for kind, own in curves}, axis=1)
     relative = pd.DataFrame(

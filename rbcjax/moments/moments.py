@@ -22,7 +22,7 @@ from rbcjax.moments.population import (
     projects_by_default,
     simulated_samples,
 )
-from rbcjax.moments.statistics import Statistic
+from rbcjax.moments.statistics import UNFILTERED, Statistic
 from rbcjax.parameters.space import Params
 from rbcjax.runtime import limits
 from rbcjax.runtime.arrays import AnyArray
@@ -114,7 +114,7 @@ class Moments:
         variables = {name: j for j, name in enumerate(dict.fromkeys(n for pair in pairs for n in pair))}
         shared, members = Filter.parse(filter, per_year), dict[Filter, list[int]]()
         for j, statistic in enumerate(statistics):
-            if statistic.kind not in ("mean", "response"):
+            if statistic.kind not in UNFILTERED:
                 own = Filter.parse(statistic.filter, per_year) if statistic.filter else shared
                 members.setdefault(own, []).append(j)
 

@@ -8,6 +8,8 @@ from typing import NamedTuple
 from rbcjax.runtime.errors import RbcjaxError
 
 MOST_LAGS = 1000
+# The kinds to which no filter applies.
+UNFILTERED = ("mean", "response")
 # For each kind, the number of names, and the least and the most whole numbers after them.
 _ARGUMENTS = {
     "mean": (1, 0, 0),
@@ -40,7 +42,7 @@ class Statistic(NamedTuple):
             is_whole = all(re.fullmatch(r"[+-]?[0-9]{1,4}", number) for number in numbers)
             if len(names) == n_names and all(names) and least <= len(numbers) <= most and is_whole:
                 lead = int(numbers[0]) if numbers else int(kind == "autocorr")
-                is_misfiltered = kind in ("mean", "response") and match[3]
+                is_misfiltered = kind in UNFILTERED and match[3]
                 if abs(lead) <= MOST_LAGS and (kind != "response" or lead >= 0) and not is_misfiltered:
                     return cls(kind, names[0], names[-1], lead, match[3] or "")
         raise RbcjaxError(

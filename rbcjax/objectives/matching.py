@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike
 from rbcjax.moments.hac import mean_covariance
 from rbcjax.moments.moments import Moments, Simulation, checked_simulation, influence_of_sample
 from rbcjax.moments.population import needs_projection, projects_by_default, simulated_samples
-from rbcjax.moments.statistics import Statistic
+from rbcjax.moments.statistics import UNFILTERED, Statistic
 from rbcjax.objectives.base import Evaluation
 from rbcjax.objectives.conditions import (
     MomentObjective,
@@ -33,7 +33,7 @@ from rbcjax.runtime.errors import DataError, ModelError, RbcjaxError, SolutionEr
 from rbcjax.runtime.notes import Note
 from rbcjax.runtime.status import Status
 from rbcjax.statespace.samples import sample_key
-from rbcjax.statespace.specification import Specification, first_failure
+from rbcjax.statespace.specification import Specification, first_failure, per_year_of
 from rbcjax.statespace.system import StateSpace
 
 # A number for each moment, by name or in order.
@@ -178,7 +178,7 @@ class MomentMatching(MomentObjective):
             raise ModelError(f"{model!r} is not a model.", "Get one from load_model.")
         self.model, self.data = model.for_estimation(), pd.DataFrame()
         self.notes = list(self.model.notes)
-        self.per_year = getattr(model, "per_year", 4)
+        self.per_year = per_year_of(model)
 
     def _by_moment(self, given: ByMoment, what: str) -> pd.Series:
         if isinstance(given, Mapping | pd.Series):
@@ -296,7 +296,7 @@ class MomentMatching(MomentObjective):
 
     def describe(self) -> str:
         parts = [super().describe()]
-        if any(not s.filter and s.kind not in ("mean", "response") for s in self.moments.statistics):
+        if any(not s.filter and s.kind not in UNFILTERED for s in self.moments.statistics):
             parts.append(self.moments.filter.describe())
         if self.simulation is not None:
             parts.append(f"means over {self.simulation.samples} samples of {self.simulation.length}")

@@ -9,10 +9,14 @@ from rbcjax.runtime.notes import Note, as_note
 from rbcjax.statespace.specification import Specification
 
 
+def is_demeaned(data: pd.DataFrame) -> bool:
+    return bool(data.attrs.get("removed_means"))
+
+
 def trend_clock(data: pd.DataFrame) -> np.ndarray:
     """What a slope is multiplied by in each period: its row in the data file, demeaned if the data are."""
     rows = data.attrs.get("first_row", 1) + np.arange(len(data), dtype=float)
-    return np.asarray(rows - rows.mean() * data.attrs.get("is_demeaned", False))
+    return np.asarray(rows - rows.mean() * is_demeaned(data))
 
 
 def removed_means(data: pd.DataFrame) -> np.ndarray:

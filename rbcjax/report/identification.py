@@ -6,7 +6,6 @@ import pandas as pd
 from rbcjax.diagnostics.identification.distance import Distance
 from rbcjax.diagnostics.identification.local import Identification
 from rbcjax.diagnostics.identification.prior_draws import PriorDraws
-from rbcjax.diagnostics.identification.problem import per_year_of
 from rbcjax.diagnostics.verdict import periods_text
 from rbcjax.report.charts import Chart
 from rbcjax.report.panels import Panel, Series
@@ -14,6 +13,7 @@ from rbcjax.report.report import Report
 from rbcjax.report.tables import Table, plain
 from rbcjax.runtime.errors import counted, listing
 from rbcjax.statespace.bands import Band
+from rbcjax.statespace.specification import per_year_of
 
 _PANELS_IN_A_CHART, _SETS_IN_WORDS = 12, 8
 

@@ -16,6 +16,7 @@ from rbcjax.runtime.compilation import outermost_jit
 from rbcjax.runtime.errors import ModelError, SolutionError, listing
 from rbcjax.runtime.notes import Note
 from rbcjax.runtime.status import Status
+from rbcjax.statespace.bands import QUARTERLY
 from rbcjax.statespace.system import StateSpace
 
 
@@ -185,6 +186,11 @@ def require_stationary(system: StateSpace) -> StateSpace:
             Status.NONSTATIONARY,
         )
     return part
+
+
+def per_year_of(model: Specification) -> int:
+    """Quarterly for a model that does not say, such as an ARMA."""
+    return getattr(model, "per_year", QUARTERLY)
 
 
 def order_text(model: Specification) -> str:

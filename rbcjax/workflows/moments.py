@@ -113,10 +113,8 @@ def moments_job(options: MomentsOptions, model: Specification) -> MomentsResult:
     if simulation and model.order > 1:
         require_no_explosion(system, exists)
         means = Moments([Statistic("mean", x, x) for x in variables])
-        mean += (
-            np.asarray(compiled_values(means, system, simulation, needs_projection(system))[0]).mean(axis=0)
-            - mean
-        )
+        by_sample = np.asarray(compiled_values(means, system, simulation, needs_projection(system))[0])
+        mean = mean.mask(mean.notna(), by_sample.mean(axis=0))
     return MomentsResult(
         options=options,
         notes=[*notes, *model.cautions(options.params)],

@@ -11,6 +11,7 @@ from rbcjax.objectives.fourier import Fourier
 from rbcjax.objectives.kalman import Kalman
 from rbcjax.objectives.matching import MomentMatching
 from rbcjax.objectives.product_moments import LongSample, ProductMoments
+from rbcjax.objectives.trends import is_demeaned
 from rbcjax.objectives.whittle import Whittle
 from rbcjax.reduced_form.arma import ARMA
 from rbcjax.runtime.errors import RbcjaxError
@@ -73,7 +74,7 @@ def _product_moments(
         stated.state.matched_moments,
         stages=_STAGES[options.weighting] if options.weighting else stated.weights(),
         bandwidth=options.bandwidth or stated.count("bartlett_kernel_lag", 20) + 1,
-        is_centred=bool(data.attrs.get("is_demeaned")),
+        is_centred=is_demeaned(data),
         simulated=simulated,
     )
 

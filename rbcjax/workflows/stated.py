@@ -8,7 +8,7 @@ from typing import Any, cast
 from rbcjax.dynare.estimation import StatedEstimation, stated_estimation
 from rbcjax.dynare.keywords import FITTING
 from rbcjax.dynare.options import stated_order
-from rbcjax.objectives.trends import detrended
+from rbcjax.objectives.trends import detrended, is_demeaned
 from rbcjax.runtime.errors import RbcjaxError, listing
 from rbcjax.runtime.notes import Note
 from rbcjax.solvers.perturbation.model import Model
@@ -55,7 +55,7 @@ def _for_kalman(
     by_frequency = isinstance(options, EstimateOptions) and (
         options.against or options.by_band or options.fit_test
     )
-    if frame.attrs["is_demeaned"]:
+    if is_demeaned(frame):
         _require_no_constants(model, stated, data)
     if presample is None and (presample := stated.count("presample")):
         data.taken.append(f"presample = {presample}")

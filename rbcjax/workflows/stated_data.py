@@ -38,11 +38,11 @@ def _columns(stated: StatedEstimation, reading: Reading, taken: list[str]) -> Co
     taken.append(
         f"datafile = {path.name}" + ", as the file's own code has just saved it" * (path in files.saved)
     )
-    if path.suffix.lower() in (".m", ".mat"):
-        variables = script_variables(path, files) if path.suffix.lower() == ".m" else files.variables(path)
-        if any(name in variables for name in names) or path.suffix.lower() == ".m":
+    if (suffix := path.suffix.lower()) in (".m", ".mat"):
+        variables = script_variables(path, files) if suffix == ".m" else files.variables(path)
+        if any(name in variables for name in names) or suffix == ".m":
             return prepared_columns(vectors_of(variables, path.name, names), reading)
-    if path.suffix.lower() not in (".xls", ".xlsx"):
+    if suffix not in (".xls", ".xlsx"):
         return read_source(path, reading)
     sheet, corners = (stated.text(name) or stated.text(f"data {name}") for name in ("xls_sheet", "xls_range"))
     taken += [f"xls_sheet = {sheet}"] * bool(sheet and reading.sheet is None) + [
@@ -121,15 +121,16 @@ def stated_data(stated: StatedEstimation, options: DataOptions, in_levels: bool)
             raise stated.place.error(cause, "If the data are in logs already, add the option logdata.")
         frame = np.log(frame)
     taken += [name for name in ("loglinear", "logdata") if name in stated.state.options]
-    if is_demeaned := bool(stated.count("prefilter")):
-        taken.append("prefilter = 1")
     if options.observe:
         span = f"{index[rows[0]]}:{index[rows[-1]]}"
         frame = frame.join(observed(columns, options.observe, span, []))[
             [*dict.fromkeys([*names, *options.observe])]
         ]
-    means = frame.mean().to_dict() if is_demeaned else {}
-    frame = frame - frame.mean() if is_demeaned else frame
+    means = {}
+    if stated.count("prefilter"):
+        taken.append("prefilter = 1")
+        means = frame.mean().to_dict()
+        frame = frame - means
     frame.attrs = {"source": columns.source, "observe": dict(options.observe), "notes": reading.notes}
-    frame.attrs |= {"first_row": rows[0] + 1, "is_demeaned": is_demeaned, "removed_means": means}
+    frame.attrs |= {"first_row": rows[0] + 1, "removed_means": means}
     return StatedData(frame, taken)

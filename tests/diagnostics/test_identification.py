@@ -167,3 +167,9 @@ def test_the_command_and_a_files_own(command, tmp_path):
     assert json.loads((tmp_path / "result.json").read_text())["rank"] == 1
     assert "Did you mean" in command.error("identify", path, "--observables", "xx")
     assert "--prior-draws" in command.error("identify", path, "--prior", "a=beta(0.5,0.1)")
+
+
+@pytest.mark.parametrize("function", [rbc.identify, rbc.distance, rbc.nearest_point])
+def test_a_name_is_not_taken_for_a_model(function):
+    with pytest.raises(rbc.ModelError, match="load_model"):
+        function("rbc")

@@ -18,7 +18,7 @@ def trade_off_curve(problem: Problem, at: Differentiated, members: tuple[int, ..
     It ends at a bound, or where the model fails. It is one point if the rank falls only there.
     """
     stacker, columns = Stacker(problem, at), list(members)
-    (target, jacobian), positions = stacker(at), problem.positions[columns]
+    (target, jacobian), positions = stacker.at_origin, problem.positions[columns]
     lower, upper = (limit[positions] for limit in problem.region.limits())
     lower, upper = np.minimum(lower, problem.vector[positions]), np.maximum(upper, problem.vector[positions])
 

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from rbcjax.diagnostics.frequency_grids import FINE, ROUGH, SETTLED, plotted_frequencies
 from rbcjax.diagnostics.identification.local import DEFAULT_LENGTH
-from rbcjax.diagnostics.identification.problem import observed_names, per_year_of
+from rbcjax.diagnostics.identification.problem import as_observed
 from rbcjax.parameters.space import Params
 from rbcjax.runtime import limits
 from rbcjax.runtime.errors import ModelError, RbcjaxError, listing, require_known
@@ -15,13 +16,12 @@ from rbcjax.runtime.notes import Note
 from rbcjax.runtime.presentation import Reportable
 from rbcjax.statespace.bands import Band, BandLike, band_or_all, standard_parts
 from rbcjax.statespace.quadrature import band_nodes
-from rbcjax.statespace.specification import Specification
+from rbcjax.statespace.specification import Specification, per_year_of
 from rbcjax.statespace.spectral_factors import is_singular, spectral_factor, square_factor
 from rbcjax.statespace.system import StateSpace
 
 # It would take a billion observations to notice a distance this small.
 EQUIVALENT = 1e-9
-_PANELS, _PLOTTED = 48, 240
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -155,10 +155,7 @@ def distance(
         False
     """
     limits.EXPECTED_LENGTH.check(length)
-    series = observed_names(
-        model, observables or getattr(model, "for_estimation", lambda: model)().observables
-    )
-    model = model.for_estimation()
+    model, series = as_observed(model, observables)
     vector, per_year = model.parameters.checked(params), per_year_of(model)
     systems = [model.stationary(vector, series)]
     if other is None:
@@ -174,9 +171,9 @@ def distance(
         nodes = {p.name: band_nodes(*p.frequencies, panels, order) for p in standard_parts(used, per_year)}
         return pd.DataFrame({name: _integrands(systems, names, x) @ w for name, (x, w) in nodes.items()})
 
-    parts, notes = integrals(_PANELS, 16), []
+    parts, notes = integrals(*FINE), []
     totals = parts.sum(axis=1).to_numpy()
-    if np.any(np.abs(totals - integrals(_PANELS // 2, 11).sum(axis=1)) > 0.02 * totals + EQUIVALENT):
+    if np.any(np.abs(totals - integrals(*ROUGH).sum(axis=1)) > SETTLED * totals + EQUIVALENT):
         cause = (
             "One spectrum all but vanishes at a frequency where the other does not. The distance is then "
             "unbounded or nearly so, and the formula for the power does not hold."
@@ -185,8 +182,7 @@ def distance(
             Note("no-power", cause, "Leave that frequency out with --band, or add --measurement-error.")
         )
         totals = totals * [1, np.nan, 1, np.nan]
-    edges = np.linspace(*used.frequencies, _PLOTTED + 1)
-    plotted = pd.Index((edges[1:] + edges[:-1]) / 2, name="frequency")
+    plotted = plotted_frequencies(used)
     return Distance(
         names,
         model.parameters.named(vector),

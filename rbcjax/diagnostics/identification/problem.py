@@ -16,8 +16,8 @@ from rbcjax.parameters.space import Params, as_names
 from rbcjax.runtime.compilation import outermost_jit
 from rbcjax.runtime.errors import ModelError, listing, require_known
 from rbcjax.runtime.status import Status
-from rbcjax.statespace.bands import QUARTERLY, Band, BandLike, band_or_all
-from rbcjax.statespace.specification import Specification
+from rbcjax.statespace.bands import Band, BandLike, band_or_all
+from rbcjax.statespace.specification import Specification, per_year_of
 from rbcjax.statespace.system import StateSpace
 
 
@@ -37,13 +37,17 @@ def _differentiated(
     return jax.vmap(jax.vmap(along, (None, 0), (None, 0, None)), (0, None))(vectors, axes)
 
 
-def observed_names(model: Specification, observables: str | Iterable[str] | None) -> tuple[str, ...]:
+def as_observed(
+    model: Specification, observables: str | Iterable[str] | None
+) -> tuple[Specification, tuple[str, ...]]:
+    """The model that an estimation would use, and the series that it would see."""
     if not isinstance(model, Specification) or not model.variables:
         raise ModelError(f"{model!r} is not a model with variables.", "Get one from load_model.")
+    model = model.for_estimation()
     model.require_first_order("Identification from the spectrum")
     names = tuple(dict.fromkeys(as_names(observables or model.observables or model.variables)))
     require_known(names, model.variables, "variable")
-    return names
+    return model, names
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,8 +70,7 @@ class Problem:
         band: BandLike | None,
         means: bool = False,
     ) -> Problem:
-        model = model.for_estimation() if isinstance(model, Specification) else model
-        names = observed_names(model, observables)
+        model, names = as_observed(model, observables)
         region = Region(model, params, free or model.free or list(model.parameters), bounds)
         vector = model.parameters.checked(params)
         problem = cls(model, vector, region, names, band_or_all(band, per_year_of(model)), means)
@@ -108,7 +111,3 @@ class Problem:
             own if code == Status.OK and all(np.isfinite(a).all() for a in jax.tree.leaves(own)) else None
             for own, code in zip(found, codes, strict=True)
         ]
-
-
-def per_year_of(model: Specification) -> int:
-    return getattr(model, "per_year", QUARTERLY)

@@ -44,14 +44,18 @@ class Stacker:
     def __init__(self, problem: Problem, at: Differentiated) -> None:
         self._uses_means = problem.uses_means
         self._nodes, weights = band_nodes(*problem.band.frequencies, _PANELS, _ORDER)
-        power = np.sum(np.abs(factor_derivatives(*at, self._nodes).factor) ** 2, axis=2)
+        factors = factor_derivatives(*at, self._nodes)
+        power = np.sum(np.abs(factors.factor) ** 2, axis=2)
         # The floor keeps a zero of the spectrum from magnifying rounding errors.
         power = power + np.median(power, axis=0)
         self._sizes = np.sqrt(np.where(power > 0, power, 1))
         self._roots = np.sqrt(weights / weights.sum())
+        self.at_origin = self._stacked(at, *factors)
 
     def __call__(self, at: Differentiated) -> Stacked:
-        factor, derivatives = factor_derivatives(*at, self._nodes)
+        return self._stacked(at, *factor_derivatives(*at, self._nodes))
+
+    def _stacked(self, at: Differentiated, factor: np.ndarray, derivatives: np.ndarray) -> Stacked:
         factor = factor / self._sizes[..., None]
         halves = np.concatenate([factor[:, None] / 2, derivatives / self._sizes[:, None, :, None]], axis=1)
         rows = (symmetrised(halves @ factor.conj().mT[:, None]) * self._roots[:, None, None]).mT
@@ -86,7 +90,7 @@ class Rank:
     def of(cls, problem: Problem, at: Differentiated, beside: Differentiated | None) -> Rank:
         """`beside` is at the `nudged` vector, and shows how large the rounding errors are."""
         stacker = Stacker(problem, at)
-        jacobian = stacker(at).jacobian
+        jacobian = stacker.at_origin.jacobian
         errors = np.linalg.norm(stacker(beside).jacobian - jacobian, axis=0) if beside else 0 * jacobian[0]
         matters = errors < _ALL_ERROR * np.linalg.norm(jacobian, axis=0)
         whole = with_constraints(jacobian * matters, problem.constraints)

@@ -8,15 +8,15 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from rbcjax.diagnostics.identification.problem import Differentiated, Problem, per_year_of
+from rbcjax.diagnostics.frequency_grids import FINE, ROUGH, SETTLED, plotted_frequencies
+from rbcjax.diagnostics.identification.problem import Differentiated, Problem
 from rbcjax.diagnostics.identification.rank import Rank
 from rbcjax.statespace.bands import standard_bands, standard_parts
 from rbcjax.statespace.quadrature import band_nodes
+from rbcjax.statespace.specification import per_year_of
 from rbcjax.statespace.spectral_factors import factor_derivatives, square_factor, symmetrised, triangle_of
 
-_PANELS, _PLOTTED, _AT_ONCE = 48, 240, 256
-# An integral that moves by more than this on half as many nodes has not settled.
-_SETTLED = 0.02
+_AT_ONCE = 256
 
 
 class Strength(NamedTuple):
@@ -84,7 +84,7 @@ def strength(problem: Problem, at: Differentiated, rank: Rank, length: int) -> S
     )
     roots, rough = (
         {part.name: _root(at, *band_nodes(*part.frequencies, panels, order)) for part in parts}
-        for panels, order in ((_PANELS, 16), (_PANELS // 2, 11))
+        for panels, order in (FINE, ROUGH)
     )
 
     def own(root: np.ndarray) -> np.ndarray:
@@ -101,13 +101,12 @@ def strength(problem: Problem, at: Differentiated, rank: Rank, length: int) -> S
     with np.errstate(divide="ignore", invalid="ignore"):
         alone = (length * information.sum(axis=1).to_numpy()) ** -0.5
         columns = {"std. error": errors, "sensitivity": alone, "collinearity": np.maximum(errors / alone, 1)}
-    edges = np.linspace(*problem.band.frequencies, _PLOTTED + 1)
-    plotted = pd.Index((edges[1:] + edges[:-1]) / 2, name="frequency")
+    plotted = plotted_frequencies(problem.band)
     density = np.sum((_whitened(at, plotted.to_numpy()) @ directions) ** 2, axis=1) / (2 * np.pi)
     return Strength(
         table=pd.DataFrame({"value": problem.vector[problem.positions], **columns}, names),
         information=information,
         density=pd.DataFrame(density, plotted, names),
         matrix=pd.DataFrame(root.T @ root, names, names),
-        unsettled=list(names[np.abs(fine - coarse) > _SETTLED * fine]),
+        unsettled=list(names[np.abs(fine - coarse) > SETTLED * fine]),
     )

@@ -22,6 +22,12 @@ from rbcjax.statespace.system import StateSpace
 Variables = str | Iterable[str] | None
 
 
+def total_and_shares(parts: pd.DataFrame) -> pd.DataFrame:
+    """A variance decomposition, from each variable's variance by source."""
+    total = parts.sum(axis=1).rename("variance")
+    return pd.concat([total, parts.div(total, axis=0)], axis=1)
+
+
 @dataclass(frozen=True, repr=False, eq=False)
 class Solution(Reportable):
     """What `solve` returns. Everything is in each variable's own units: logs, if it is in logs.
@@ -178,9 +184,8 @@ class Solution(Reportable):
             list(system.variables),
             [*system.shocks, "measurement error"],
         )
-        total = parts.sum(axis=1).rename("variance")
-        shares = (parts if self.model.with_error else parts.iloc[:, :-1]).div(total, axis=0)
-        return pd.concat([total, shares], axis=1)
+        table = total_and_shares(parts)
+        return table if self.model.with_error else table.iloc[:, :-1]
 
     def simulate(self, length: int, seed: int = 0) -> pd.DataFrame:
         """A sample that starts in the stationary distribution, with any trends at zero."""

@@ -7,10 +7,13 @@ from rbcjax.dynare.commands import CommandFile
 from rbcjax.dynare.estimation import StatedEstimation, stated_estimation
 from rbcjax.dynare.state import SHOCK, State
 from rbcjax.objectives.smoothing import Smoothed
-from rbcjax.runtime.errors import RbcjaxError
+from rbcjax.runtime.errors import RbcjaxError, listing
 from rbcjax.runtime.notes import Note
+from rbcjax.runtime.source import Place
 from rbcjax.solvers.perturbation.model import Model
 from rbcjax.workflows.options import RunOptions
+
+ParameterSets = dict[str, dict[str, float]]
 
 
 class PartlyDone(Exception):
@@ -28,7 +31,7 @@ class Context:
     smoothed: Smoothed | None = None
     origin: Smoothed | None = None
     # The last estimation's values, by Dynare's name for them, such as posterior_mode.
-    parameter_sets: dict[str, dict[str, float]] = field(default_factory=dict)
+    parameter_sets: ParameterSets = field(default_factory=dict)
     # Those of the command at hand.
     notes: list[Note] = field(default_factory=list)
     _models: dict[str, Model] = field(default_factory=dict)
@@ -51,6 +54,12 @@ class Context:
         if with_errors:
             return built
         return self._models.setdefault(key, built)
+
+    def values_of(self, wanted: str, own_sets: ParameterSets, model: Model, place: Place) -> dict[str, float]:
+        """Those of a parameter_set: one of the command's own, or of the last estimation's."""
+        if wanted not in (sets := own_sets | self.parameter_sets):
+            raise place.error(f"There is no parameter_set {wanted} here.", f"Choose from: {listing(sets)}.")
+        return {name: value for name, value in sets[wanted].items() if name in model.parameters}
 
     def stated(self, model: Model) -> StatedEstimation:
         found = stated_estimation(model)

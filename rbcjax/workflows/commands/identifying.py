@@ -7,7 +7,6 @@ from rbcjax.dynare.commands import Command
 from rbcjax.dynare.options import numeric_option
 from rbcjax.dynare.state import State
 from rbcjax.parameters.priors import Prior
-from rbcjax.runtime.errors import listing
 from rbcjax.runtime.notes import Note
 from rbcjax.solvers.perturbation.model import Model
 from rbcjax.workflows.commands.context import Context
@@ -27,10 +26,7 @@ def _point(context: Context, command: Command, state: State, model: Model) -> tu
     if wanted == "calibration":
         space = context.calibrated(state, with_errors=True).parameters
         return wanted, {name: space[name].value for name in model.free if name in space}
-    if wanted not in (sets := sets | context.parameter_sets):
-        remedy = f"Choose from: {listing(['calibration', *sets])}."
-        raise command.place.error(f"There is no parameter_set {wanted} here.", remedy)
-    return wanted, {name: value for name, value in sets[wanted].items() if name in model.parameters}
+    return wanted, context.values_of(wanted, {"calibration": {}} | sets, model, command.place)
 
 
 def identification(context: Context, command: Command, state: State) -> list[object]:

@@ -13,7 +13,7 @@ from rbcjax.dynare.state import DETERMINISTIC, State, known
 from rbcjax.objectives.kalman import Kalman
 from rbcjax.objectives.smoothing import Smoothed
 from rbcjax.runtime import limits
-from rbcjax.runtime.errors import ModelError, listing
+from rbcjax.runtime.errors import ModelError
 from rbcjax.runtime.notes import Note
 from rbcjax.solvers.perturbation.solution import Solution
 from rbcjax.solvers.perturbation.solve import solve
@@ -40,12 +40,7 @@ def smoother(context: Context, command: Command, state: State) -> list[object]:
         context.calibrated(state, with_errors=True),
         command.options.get("parameter_set", "calibration"),
     )
-    if wanted != "calibration" and wanted not in context.parameter_sets:
-        remedy = f"Choose from: {listing(['calibration', *context.parameter_sets])}."
-        raise command.place.error(f"There is no parameter_set {wanted} here.", remedy)
-    values = {
-        name: x for name, x in context.parameter_sets.get(wanted, {}).items() if name in model.parameters
-    }
+    values = context.values_of(wanted, {"calibration": {}}, model, command.place)
     found = apply_stated(LikelihoodOptions(model), model, context.stated(model))
     assert found is not None
     kalman = build_objective(found[1], found[0])

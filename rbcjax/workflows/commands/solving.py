@@ -20,7 +20,7 @@ from rbcjax.runtime.status import Status
 from rbcjax.solvers.perturbation.blanchard_kahn import eigenvalues
 from rbcjax.solvers.perturbation.first_order import Linearisation
 from rbcjax.solvers.perturbation.model import Model
-from rbcjax.solvers.perturbation.solution import Solution
+from rbcjax.solvers.perturbation.solution import Solution, total_and_shares
 from rbcjax.solvers.perturbation.solve import solve
 from rbcjax.workflows.commands.context import Context, PartlyDone
 from rbcjax.workflows.commands.results import Eigenvalues, Residuals, SteadyState, VarianceShares
@@ -77,9 +77,7 @@ def _whole_shares(solution: Solution, filter: Filter) -> pd.DataFrame:
         return solution.variance_decomposition()
     system = solution.state_space
     variances, exists = map(np.asarray, _filtered_by_shock(system, filter, needs_projection(system)))
-    parts = pd.DataFrame(variances, list(system.variables), list(system.shocks))[exists]
-    total = parts.sum(axis=1).rename("variance")
-    return pd.concat([total, parts.div(total, axis=0)], axis=1)
+    return total_and_shares(pd.DataFrame(variances, list(system.variables), list(system.shocks))[exists])
 
 
 def _variance_shares(
