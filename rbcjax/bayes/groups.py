@@ -2,9 +2,9 @@
 
 import math
 
-import jax
 import numpy as np
 
+from rbcjax.linalg.direct.keys import new_key, split_keys
 from rbcjax.objectives.base import Objective
 from rbcjax.optimise.batches import Batch
 from rbcjax.parameters.joint_prior import JointPrior
@@ -19,7 +19,7 @@ def _prior_draws(prior: JointPrior, seed: int) -> dict[str, np.ndarray]:
     """From the prior within its bounds, as one chain."""
     region, kept = prior.region, []
     lower, upper = region.limits()
-    for key in jax.random.split(jax.random.key(seed), _MOST_ROUNDS):
+    for key in split_keys(new_key(seed), _MOST_ROUNDS):
         vectors = prior.draw(key, _PRIOR_DRAWS)
         kept.append(vectors[np.all((vectors >= lower) & (vectors <= upper), axis=1)])
         if sum(map(len, kept)) >= _PRIOR_DRAWS:
@@ -33,7 +33,7 @@ def _pointwise(objective: Objective, region: Region, draws: dict[str, np.ndarray
     values = np.stack(list(draws.values()), axis=-1)
     vectors = np.tile(region.base, (math.prod(values.shape[:2]), 1))
     vectors[:, region.space.positions(draws)] = values.reshape(len(vectors), -1)
-    terms = Batch(objective).terms(vectors)
+    terms = Batch(objective, is_brief=True).terms(vectors)
     return terms[:, terms.any(axis=0)].reshape(*values.shape[:2], -1)
 
 

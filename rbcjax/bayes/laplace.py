@@ -3,11 +3,11 @@
 import math
 from functools import partial
 
-import jax
 import numpy as np
 
 from rbcjax.bayes.mixture import Mixture
 from rbcjax.linalg.derivatives import value_and_jacobian
+from rbcjax.linalg.direct.dispatch import Direct
 from rbcjax.objectives.base import Objective
 from rbcjax.optimise.curvature import curvature
 from rbcjax.optimise.modes import distinct_modes
@@ -23,10 +23,10 @@ _LEAST_SHARE = 0.05
 
 def mode_mixture(objective: Objective, prior: JointPrior, seed: int, progress: bool) -> tuple[Mixture, float]:
     """A component for each smooth mode that the search finds, highest first; and the log of their mass."""
-    region, batch = prior.region, PosteriorBatch(objective, prior, unconstrained=True)
+    region, batch = prior.region, PosteriorBatch(objective, prior, unconstrained=True, is_brief=True)
     effort = Effort.of(objective, region, None, None)
     (found,) = search(batch, region, effort, seed, (), "the posterior" * progress)
-    components, to_point = [], jax.jit(partial(value_and_jacobian, prior.to_point))
+    components, to_point = [], Direct(partial(value_and_jacobian, prior.to_point), ())
     modes, free = distinct_modes(region, found.ends), region.space.positions(region.names)
     for mode in (mode for mode in modes if mode.value > modes[0].value - _NEGLIGIBLE):
         mean, jacobian = map(np.asarray, to_point(mode.vector))

@@ -12,6 +12,12 @@ DEGREES = 7
 _ROUNDS = 12
 
 
+def _log_sum(parts: AnyArray) -> Tree:
+    xp = parts.__array_namespace__()
+    top = xp.max(parts, axis=0)
+    return top + xp.log(xp.sum(xp.exp(parts - top[None]), axis=0))
+
+
 class Mixture(NamedTuple):
     log_weights: Tree
     means: Tree
@@ -48,9 +54,7 @@ class Mixture(NamedTuple):
         return heights[:, None] - (DEGREES + dimension) / 2 * xp.log1p(xp.sum(whitened**2, axis=1) / DEGREES)
 
     def log_density(self, points: AnyArray) -> Tree:
-        xp, parts = points.__array_namespace__(), self.by_component(points)
-        top = xp.max(parts, axis=0)
-        return top + xp.log(xp.sum(xp.exp(parts - top[None]), axis=0))
+        return _log_sum(self.by_component(points))
 
     def steps(self, rng: np.random.Generator, count: int) -> tuple[np.ndarray, np.ndarray]:
         """A component for each, and a normal step of that component's shape."""
@@ -70,12 +74,14 @@ def fitted_mixture(points: np.ndarray, rng: np.random.Generator) -> Mixture:
     overall += np.diag(1e-9 * np.diag(overall) + 1e-300)
     means = points[rng.choice(count, n_components, replace=False)]
     mixture = Mixture.of(np.ones(n_components), means, np.array([overall / 2] * n_components))
+    by_coordinate = points.T.copy()
     for _ in range(_ROUNDS if n_components > 1 else 1):
-        shares = np.exp(mixture.by_component(points) - mixture.log_density(points))
+        parts = mixture.by_component(points)
+        shares = np.exp(parts - _log_sum(parts))
         sizes = shares.sum(axis=1) + 1e-9
         means = shares @ points / sizes[:, None]
-        centred = points[None] - means[:, None]
+        centred = by_coordinate[None] - means[:, :, None]
         # A little of the overall spread keeps a small component from collapsing.
-        scatter = (centred * shares[..., None]).mT @ centred + overall / 5
+        scatter = (centred * shares[:, None]) @ centred.mT + overall / 5
         mixture = Mixture.of(sizes + 0.01 * count, means, scatter / (sizes + 2)[:, None, None])
     return mixture

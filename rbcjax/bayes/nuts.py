@@ -16,6 +16,8 @@ import numpy as np
 from jax import Array, lax
 
 from rbcjax.bayes.mixture import Mixture
+from rbcjax.bayes.posterior import load_arviz
+from rbcjax.linalg.direct.dispatch import Direct
 from rbcjax.objectives.base import Objective, guarded
 from rbcjax.optimise.batches import Batch
 from rbcjax.parameters.joint_prior import JointPrior
@@ -35,6 +37,7 @@ CURVATURE = "sharp curvature"
 # NumPyro calls a trajectory divergent when its energy has drifted this far.
 _DIVERGED = 1000.0
 _MOST_REPLAYED = 64
+_PLACES_AT_ONCE = 512
 
 
 class Place(NamedTuple):
@@ -85,7 +88,7 @@ class Chains:
             return Place(point, -log_prior - loglik, -pull_back((gradient, jnp.ones(())))[0])
 
         self._initial, self._transition = hmc(potential, algo="NUTS")
-        self._from_gradients = jax.jit(jax.vmap(from_gradient))
+        self._from_gradients = Direct(jax.vmap(from_gradient), ())
         self._block = outermost_jit(self._run_block, static_argnums=())
         self._blocks = outermost_jit(jax.vmap(self._run_block, in_axes=(0, None, 0)), static_argnums=())
         self._states: list[Tree] = []
@@ -93,7 +96,7 @@ class Chains:
 
     def places(self, points: np.ndarray) -> tuple[Place, np.ndarray]:
         """Through the batched likelihood; also each point's status."""
-        padded = np.resize(points, (-(-len(points) // 64), 64, points.shape[1]))
+        padded = np.resize(points, (-(-len(points) // _PLACES_AT_ONCE), _PLACES_AT_ONCE, points.shape[1]))
         vectors = np.concatenate([self._prior.at_points(part)[0] for part in padded])
         found, gradients = self._batch(vectors[: len(points)])
         values = np.resize(found.value, padded.shape[:2])
@@ -116,21 +119,23 @@ class Chains:
         """Chains at `points` that tune their step size for so many transitions; the mass stays fixed."""
         from numpyro.infer.util import ParamInfo
 
-        self._covariance, self._states = covariance, []
-        for place in zip(*self.places(points)[0], strict=True):
-            state = self._initial(
-                ParamInfo(*map(jnp.asarray, place)),
+        def first_state(place: Place, covariance: Array, seed: Array) -> Tree:
+            return self._initial(
+                ParamInfo(*place),
                 adapting,
                 step_size=0.2,
-                inverse_mass_matrix=jnp.asarray(covariance),
+                inverse_mass_matrix=covariance,
                 adapt_mass_matrix=False,
                 dense_mass=True,
                 target_accept_prob=self._target_accept,
                 max_tree_depth=self.depth,
                 trajectory_length=None,
-                rng_key=jax.random.PRNGKey(self._rng.integers(2**31)),
+                rng_key=jax.random.PRNGKey(seed),
             )
-            self._states.append(state)
+
+        started, self._covariance = Direct(first_state, ()), covariance
+        places = [Place(*place) for place in zip(*self.places(points)[0], strict=True)]
+        self._states = [started(place, covariance, self._rng.integers(2**31)) for place in places]
 
     def halve_steps(self) -> None:
         """After warm-up, which would undo it."""
@@ -214,8 +219,11 @@ class Chains:
                 advance(BLOCK)
             return jax.tree.map(lambda *parts: np.concatenate(parts), *done)
 
-        # The first block compiles alone.
-        begun: list[list[Draws]] = [[one(0, 0)], *([] for _ in self._states[1:])]
+        # The first block compiles alone, which leaves Python free to import what the diagnostics need.
+        with ThreadPoolExecutor(1) as pool:
+            first = pool.submit(one, 0, 0)
+            load_arviz()
+        begun: list[list[Draws]] = [[first.result()], *([] for _ in self._states[1:])]
         advance(BLOCK)
         with ThreadPoolExecutor(core_count()) as pool:
             try:

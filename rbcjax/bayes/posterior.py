@@ -22,7 +22,7 @@ from rbcjax.runtime.notes import Note
 from rbcjax.runtime.presentation import Reportable
 
 
-def _arviz() -> Any:
+def load_arviz() -> Any:
     with warnings.catch_warnings():
         # ArviZ 0.23 announces its successor as it is imported; both are supported.
         warnings.simplefilter("ignore", FutureWarning)
@@ -31,13 +31,13 @@ def _arviz() -> Any:
 
 
 def as_arviz(groups: dict[str, dict[str, np.ndarray]]) -> Any:
-    arviz = _arviz()
+    arviz = load_arviz()
     return arviz.from_dict(**groups) if arviz.__version__.startswith("0.") else arviz.from_dict(groups)
 
 
 def read_arviz(path: Path) -> Any:
     """All of it is read now, so that the file can be moved or replaced."""
-    arviz = _arviz()
+    arviz = load_arviz()
     if arviz.__version__.startswith("0."):
         with arviz.rc_context({"data.load": "eager"}):
             return arviz.from_netcdf(str(path))
@@ -47,7 +47,7 @@ def read_arviz(path: Path) -> Any:
 
 def summarise(draws: dict[str, np.ndarray]) -> pd.DataFrame:
     """Rank-normalised split R-hat, and bulk and tail effective sample sizes."""
-    arviz, data = _arviz(), as_arviz({"posterior": {f"p{j}": x for j, x in enumerate(draws.values())}})
+    arviz, data = load_arviz(), as_arviz({"posterior": {f"p{j}": x for j, x in enumerate(draws.values())}})
     with np.errstate(all="ignore"):
         diagnostics = arviz.rhat(data), arviz.ess(data, method="bulk"), arviz.ess(data, method="tail")
     rows = [

@@ -20,9 +20,10 @@ from rbcjax.bayes.mixture import Mixture, fitted_mixture
 from rbcjax.bayes.nuts import BLOCK, MOST_JUMPS, TREE_DEPTH, Chains, Draws
 from rbcjax.bayes.posterior import Posterior, as_arviz, summarise
 from rbcjax.bayes.smc import Particles, temper
+from rbcjax.linalg.direct.keys import new_key, split_keys
 from rbcjax.objectives.base import Objective
 from rbcjax.objectives.protocols import MomentCovariance
-from rbcjax.optimise.batches import is_small
+from rbcjax.optimise.batches import Batch, is_small
 from rbcjax.optimise.estimation import for_posterior, require_objective
 from rbcjax.optimise.identity import describe_run
 from rbcjax.optimise.remarks import idle_notes, unseen_mean_notes
@@ -31,6 +32,7 @@ from rbcjax.parameters.joint_prior import JointPrior, Priors
 from rbcjax.parameters.region import Bounds
 from rbcjax.parameters.space import Params
 from rbcjax.runtime import defaults, limits
+from rbcjax.runtime.chunks import meanwhile
 from rbcjax.runtime.errors import RbcjaxError, SolutionError, listing, require_known
 from rbcjax.runtime.journal import FOLDER, Journal, OutFolder, has_progress, owns_progress
 from rbcjax.runtime.notes import Note
@@ -70,15 +72,23 @@ def _modes(run: _Run) -> tuple[Mixture, float]:
     return Mixture(*parts), float(mass)
 
 
-def _run_smc(run: _Run, populations: int, particles: int) -> Particles:
+def _run_smc(run: _Run, populations: int, particles: int, before_nuts: bool) -> Particles:
     """Independent populations, whose disagreement measures the error. Axes (population, particle)."""
     try:
         modes = _modes(run)[0]
     except SolutionError:
         # A tight prior may lie where the model solves, and no search point does.
         modes = None
-    with progress_bar(run.progress, "Tempering", 100 * populations, "steps") as advance:
-        keys = jax.random.split(jax.random.key(run.seed), populations)
+
+    def compile_gradients() -> None:
+        if before_nuts:
+            Batch(run.objective)(run.prior.region.base[None])
+
+    with (
+        meanwhile(compile_gradients),
+        progress_bar(run.progress, "Tempering", 100 * populations, "steps") as advance,
+    ):
+        keys = split_keys(new_key(run.seed), populations)
         found = [
             temper(run.objective, run.prior, modes, key, particles, advance, run.journal) for key in keys
         ]
@@ -304,7 +314,7 @@ def sample(
         remedy = "Its spread is valid only with two-step weights." * (not objective.is_efficient)
         run.notes.append(Note("quasi-posterior", cause, remedy))
     tempers = sampler == "smc" or (is_small(objective) and region.dimension <= SMC_DIMENSIONS)
-    population = _run_smc(run, chains, particles) if tempers else None
+    population = _run_smc(run, chains, particles, sampler == "nuts") if tempers else None
     causes: dict[str, float] = {}
     if sampler == "smc" and population is not None:
         points, statistics = population.points, {"lp": population.loglik + population.log_prior}

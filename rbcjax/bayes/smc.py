@@ -1,10 +1,11 @@
-"""Tempered sequential Monte Carlo: BlackJAX chooses the temperatures, reweights and resamples.
+"""Tempered sequential Monte Carlo: BlackJAX chooses the temperatures, and resamples.
 
 The moves run on the host, since the batched likelihood is evaluated in chunks on all cores.
 """
 
 import math
 from collections import Counter
+from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -12,6 +13,8 @@ import numpy as np
 from jax import Array
 
 from rbcjax.bayes.mixture import Mixture, fitted_mixture
+from rbcjax.linalg.direct.dispatch import Direct
+from rbcjax.linalg.direct.keys import folded_key
 from rbcjax.objectives.base import Objective
 from rbcjax.optimise.batches import evaluate_many
 from rbcjax.optimise.search import count_statuses
@@ -59,7 +62,7 @@ def _from_prior(
     """Particles at which the model has a likelihood, and the log of the prior's mass there."""
     kept, statuses = [], Counter[str]()
     for rounds in range(1, MOST_PRIOR_ROUNDS + 1):
-        points = np.asarray(prior.to_points(prior.draw(jax.random.fold_in(key, rounds), count)))
+        points = np.asarray(prior.to_points(prior.draw(folded_key(key, rounds), count)))
         is_inside = np.isfinite(points).all(axis=1)
         particles, codes = _evaluated(objective, prior, np.where(is_inside[:, None], points, 0))
         statuses.update(count_statuses(codes[is_inside]))
@@ -115,12 +118,22 @@ def _moved(
     return particles, False
 
 
-@jax.jit
+@partial(Direct, static_argnums=())
 def _next_increment(loglik: Array, room: float) -> Array:
     from blackjax.smc import ess, solver
 
     centred = loglik - loglik.max()
     return ess.ess_solver(lambda x: x, centred, TARGET_ESS, room, solver.dichotomy)
+
+
+@partial(Direct, static_argnums=())
+def _resampled(key: Array, stage: int, weights: Array) -> Array:
+    """The particles that go on, by systematic resampling."""
+    from blackjax.smc import resampling
+
+    return resampling.systematic(
+        jax.random.split(jax.random.fold_in(key, 10**6 + stage))[1], weights, len(weights)
+    )
 
 
 def temper(
@@ -133,42 +146,32 @@ def temper(
     journal: Journal,
 ) -> Population:
     """One population, taken from the prior to the posterior. `advance` gets hundredths of the way."""
-    from blackjax.smc import base, resampling
-
     rng = np.random.default_rng(np.asarray(jax.random.key_data(key)))
     particles, evidence, statuses = _from_prior(objective, prior, key, count)
-    state, temperature, mixed, shown = base.init(particles, {}), 0.0, [], 0
-
-    def move(keys: Tree, resampled: Particles, _: Tree) -> tuple[Particles, None]:
-        if temperature == 0:
-            return resampled, None
-        start = Particles(*map(np.asarray, resampled))
-        *moved, forgot = journal.next_step(
-            rng, lambda: jax.tree.leaves(_moved(objective, prior, start, temperature, modes, rng))
-        )
-        mixed.append(bool(forgot))
-        return Particles(*moved), None
-
-    def reweigh(moved: Particles) -> Tree:
-        nonlocal temperature
-        increment = float(_next_increment(moved.loglik, 1 - temperature)) if temperature < 1 else 0.0
-        temperature = 1.0 if increment >= 1 - temperature else temperature + increment
-        return increment * moved.loglik
-
+    weights = np.full(count, 1 / count)
+    temperature, mixed, shown = 0.0, [], 0
     for stage in range(MOST_STAGES):
-        is_last = temperature == 1
-        state, info = base.step(
-            jax.random.fold_in(key, 10**6 + stage), state, move, reweigh, resampling.systematic
-        )
-        evidence += float(info.log_likelihood_increment)
+        chosen = np.asarray(_resampled(key, stage, weights))
+        particles = Particles(*(part[chosen] for part in particles))
+        if temperature > 0:
+            move = partial(_moved, objective, prior, particles, temperature, modes, rng)
+            *moved, forgot = journal.next_step(rng, lambda move=move: jax.tree.leaves(move()))  # type: ignore[misc]
+            particles = Particles(*moved)
+            mixed.append(bool(forgot))
+        if is_last := temperature == 1:
+            break
+        increment = float(_next_increment(particles.loglik, 1 - temperature))
+        temperature = 1.0 if increment >= 1 - temperature else temperature + increment
+        log_total = float(np.logaddexp.reduce(increment * particles.loglik))
+        weights = np.exp(increment * particles.loglik - log_total)
+        evidence += log_total - math.log(count)
         # Temperatures rise about geometrically.
-        reached = 100 if is_last else int(np.clip(99 + 8 * math.log(max(temperature, 1e-300)), shown, 99))
+        reached = int(np.clip(99 + 8 * math.log(max(temperature, 1e-300)), shown, 99))
         advance(reached - shown)
         shown = reached
-        if is_last:
-            break
+    advance(100 - shown)
     # Resampling leaves relatives side by side, which diagnostics would read as autocorrelation.
     order = rng.permutation(count)
     return Population(
-        Particles(*(part[order] for part in state.particles)), evidence, is_last and all(mixed), statuses
+        Particles(*(part[order] for part in particles)), evidence, is_last and all(mixed), statuses
     )

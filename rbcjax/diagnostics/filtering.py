@@ -19,11 +19,17 @@ class SampleInnovations(NamedTuple):
     log_variances: np.ndarray
 
 
+# So many evaluations do not repay compiling.
+_FEW_POINTS = 512
+
+
 def _terms(kernel: Kernel, exact: Kalman, vectors: np.ndarray, datasets: Sequence[Tree]) -> np.ndarray:
     """One vector may serve every data set, and one data set every vector."""
     count = max(len(vectors), len(datasets))
     every_vector = np.broadcast_to(vectors, (count, vectors.shape[1]))
-    return Batch(exact, datasets).terms_of(kernel, every_vector, np.arange(count) % len(datasets))
+    return Batch(exact, datasets, is_brief=count <= _FEW_POINTS).terms_of(
+        kernel, every_vector, np.arange(count) % len(datasets)
+    )
 
 
 def innovations_at(exact: Kalman, vectors: np.ndarray, datasets: Sequence[Tree] = ()) -> SampleInnovations:

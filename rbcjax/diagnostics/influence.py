@@ -61,7 +61,7 @@ def _period_terms(objective: PartsByFrequency, vectors: np.ndarray) -> np.ndarra
     A likelihood of frequencies has its quadratic form in the squares of the whitened series, and the rest of
     it is shared equally.
     """
-    batch = Batch(objective)
+    batch = Batch(objective, is_brief=True)
     if isinstance(objective, Smoothing):
         return np.pad(batch.terms(vectors), [(0, 0), (objective.n_obs - objective.n_counted, 0)])
     samples = np.repeat(objective.data.to_numpy()[None], len(vectors), axis=0)
@@ -81,7 +81,9 @@ def _inverse_information(fit: Fit, objective: PartsByFrequency) -> np.ndarray:
     if fit.log_posterior is not None or np.isin(objective.weights, (0, 1)).all():
         return np.asarray(fit.covariance.to_numpy())
     positions = fit._region.space.positions(fit._region.names)
-    return curvature(Batch(objective), fit._region, fit._vector).covariance[np.ix_(positions, positions)]
+    return curvature(Batch(objective, is_brief=True), fit._region, fit._vector).covariance[
+        np.ix_(positions, positions)
+    ]
 
 
 def _rival(fit: Fit) -> pd.Series | None:
@@ -146,7 +148,7 @@ def influence(fit: Fit) -> Influence:
         objective.require_parts()
         frequencies = pd.Index(objective.frequencies, name="frequency")
         by_frequency, rival_by_frequency = split(
-            lambda at: frequency_parts(Batch(objective), at)[:, 0], frequencies
+            lambda at: frequency_parts(Batch(objective, is_brief=True), at)[:, 0], frequencies
         )
     by_period, rival_by_period = split(lambda at: _period_terms(objective, at), objective.data.index)
     return Influence(fit, by_frequency, by_period, rival, rival_by_frequency, rival_by_period)

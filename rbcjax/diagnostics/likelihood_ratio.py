@@ -203,7 +203,10 @@ def _test_of(fit: Fit, alternative: Fit, asked: Specification, near: Alternative
     statistic = max(statistic, 0.0) if near.nests and statistic > -1e-6 else statistic
     df = near.region.dimension - fit._region.dimension
     parts = 2 * np.subtract(
-        *(frequency_parts(Batch(likelihood_of(f)), f._vector[None]) for f in (alternative, fit))
+        *(
+            frequency_parts(Batch(likelihood_of(f), is_brief=True), f._vector[None])
+            for f in (alternative, fit)
+        )
     )
     test = LRTest(
         fit=fit,

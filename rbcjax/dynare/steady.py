@@ -17,15 +17,14 @@ from rbcjax.runtime.source import Place
 
 
 def _searched(state: State, place: Place) -> dict[str, Value]:
-    import jax
-
     import rbcjax.runtime.precision  # noqa: F401
     from rbcjax.dynare.system import System
+    from rbcjax.linalg.direct.dispatch import Direct
 
     system = System(replace(state, options={}), place)
     values = {name: known(state.current(name)) for name in system.parameters_in(system.static)}
-    found = np.asarray(jax.jit(system.steady_state(system.closed_form()))(values)[0])
-    if not jax.jit(system.is_steady)(found[: len(system.declared)], values):
+    found = np.asarray(Direct(system.steady_state(system.closed_form()), ())(values)[0])
+    if not Direct(system.is_steady, ())(found[: len(system.declared)], values):
         raise place.error(
             "No steady state was found here, and a later value needs it.", "Give better initval values."
         )
@@ -33,14 +32,13 @@ def _searched(state: State, place: Place) -> dict[str, Value]:
 
 
 def _staged(state: State, place: Place, names: list[str]) -> dict[str, Value]:
-    import jax
-
     import rbcjax.runtime.precision  # noqa: F401
     from rbcjax.dynare.system import System
+    from rbcjax.linalg.direct.dispatch import Direct
 
     system = System(replace(state, options={}), place)
     read, program = system.given_values([(system.closed_form() or {})[name] for name in names])
-    found = jax.jit(program)(np.array([known(state.current(name)) for name in read], float)).tolist()
+    found = Direct(program, ())(np.array([known(state.current(name)) for name in read], float)).tolist()
     if not np.isfinite(found).all():
         raise place.error(
             "No steady state was found here, and a later value needs it.", "Check the parameters."

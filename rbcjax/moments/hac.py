@@ -1,9 +1,10 @@
 """The covariance of a sample mean under serial correlation: Bartlett's kernel, Andrews' bandwidth."""
 
-import jax
 import jax.numpy as jnp
 from jax import Array
 from jaxtyping import Float
+
+from rbcjax.linalg.direct.dispatch import direct_jit
 
 # Nearer to one, the bandwidth would follow the sampling error of the autocorrelation.
 _MOST_PERSISTENT = 0.97
@@ -19,7 +20,7 @@ def andrews_bandwidth(centred: Array) -> Array:
     return jnp.clip(1.1447 * (alpha * len(centred)) ** (1 / 3), 1, len(centred) - 1)
 
 
-@jax.jit
+@direct_jit
 def mean_covariance(
     rows: Float[Array, "periods moments"], bandwidth: float | None, fitted: int
 ) -> tuple[Float[Array, "moments moments"], Float[Array, ""]]:

@@ -14,6 +14,7 @@ import pandas as pd
 from jax import Array, lax
 from numpy.typing import ArrayLike
 
+from rbcjax.linalg.direct.dispatch import Direct
 from rbcjax.moments.filters import Filter
 from rbcjax.moments.population import (
     filtered_autocovariances,
@@ -26,7 +27,6 @@ from rbcjax.moments.statistics import UNFILTERED, Statistic
 from rbcjax.parameters.space import Params
 from rbcjax.runtime import limits
 from rbcjax.runtime.arrays import AnyArray
-from rbcjax.runtime.compilation import outermost_jit
 from rbcjax.runtime.errors import DataError, RbcjaxError, SolutionError, listing, require_known
 from rbcjax.runtime.status import Status
 from rbcjax.statespace.bands import QUARTERLY
@@ -316,9 +316,9 @@ def checked_simulation(length: int, samples: int, seed: int) -> Simulation:
     return Simulation(int(length), int(samples), int(seed))
 
 
-_of_sample = outermost_jit(Moments.of_sample)
-compiled_values = outermost_jit(Moments._of_system, static_argnums=(0, 2, 3))
-influence_of_sample = outermost_jit(Moments._influence)
+_of_sample = Direct(Moments.of_sample)
+compiled_values = Direct(Moments._of_system, static_argnums=(0, 2, 3))
+influence_of_sample = Direct(Moments._influence)
 
 
 @partial(jax.jit, static_argnums=(0, 1, 2))

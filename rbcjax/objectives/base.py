@@ -13,6 +13,7 @@ import pandas as pd
 from jax import Array
 
 from rbcjax.data.dates.calendar import periods_per_year
+from rbcjax.linalg.direct.dispatch import Direct
 from rbcjax.objectives.data_checks import data_remarks
 from rbcjax.objectives.observations import Observations
 from rbcjax.objectives.observed_series import NEEDS_ITS_OBSERVATIONS, Data, matched
@@ -21,7 +22,6 @@ from rbcjax.objectives.trends import detrended
 from rbcjax.parameters.parameterised import Parameterised
 from rbcjax.parameters.space import Params
 from rbcjax.runtime.arrays import Tree
-from rbcjax.runtime.compilation import outermost_jit
 from rbcjax.runtime.errors import SolutionError, counted, listing
 from rbcjax.runtime.notes import Note
 from rbcjax.runtime.status import Status
@@ -83,7 +83,7 @@ def _guarded_jvp(kernel: Kernel, primals: tuple[Array, Tree], tangents: tuple[Ar
 
 
 guarded = jax.jit(_guarded, static_argnums=0)
-_compiled_with_gradient = outermost_jit(with_gradient)
+_with_gradient = Direct(with_gradient)
 
 
 @runtime_checkable
@@ -175,7 +175,7 @@ class Objective(Protocol):
 
     def value_and_gradient(self, vector: np.ndarray) -> tuple[float, np.ndarray]:
         """At one parameter vector; a failure is an error that explains it."""
-        evaluation, gradient = _compiled_with_gradient(self.kernel, vector, self.arrays)
+        evaluation, gradient = _with_gradient(self.kernel, vector, self.arrays)
         if evaluation.status.item() != Status.OK:
             raise self.failure(vector, Status(evaluation.status.item()))
         return evaluation.value.item(), np.asarray(gradient)

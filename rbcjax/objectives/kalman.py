@@ -10,10 +10,10 @@ from dataclasses import replace
 from functools import cached_property
 from typing import get_args
 
-import jax
 import numpy as np
 import pandas as pd
 
+from rbcjax.linalg.direct.dispatch import Direct
 from rbcjax.objectives.fourier import Fourier
 from rbcjax.objectives.kalman_kernels import (
     Filter,
@@ -53,7 +53,7 @@ from rbcjax.statespace.specification import Specification
 from rbcjax.statespace.state_space_model import StateSpaceModel, require_state_space
 from rbcjax.statespace.system import StateSpace
 
-_variances_at = jax.jit(VarianceArrays.at)
+_variances_at = Direct(VarianceArrays.at, ())
 
 
 class Kalman(Likelihood):

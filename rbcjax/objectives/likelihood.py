@@ -71,8 +71,6 @@ class Likelihood(Objective, ABC):
 
         Each series is taken for an AR(1): its gaps and errors are forecast, and its residuals are rescaled.
         """
-        from scipy.signal import lfilter
-
         if not self.is_unruly:
             return series
         is_unknown, scale = np.isnan(series), np.ones(len(series))
@@ -84,8 +82,9 @@ class Likelihood(Objective, ABC):
             persistence = values[1:] @ values[:-1] / max(values @ values, 1e-300)
             for row in np.flatnonzero(is_filled[1:]) + 1:
                 values[row] = persistence * values[row - 1]
-            residuals = lfilter([1, -persistence], [1], values)
-            values[:] = lfilter([1], [1, -persistence], residuals / scale)
+            values[:] = (values - persistence * np.r_[0, values[:-1]]) / scale
+            for row in range(1, len(values)):
+                values[row] += persistence * values[row - 1]
         return ordinary
 
     def _is_in_error(self) -> np.ndarray:

@@ -6,8 +6,8 @@ from functools import partial
 import numpy as np
 from jax import Array
 
+from rbcjax.linalg.direct.dispatch import Direct
 from rbcjax.objectives.observations import Observations
-from rbcjax.runtime.compilation import outermost_jit
 from rbcjax.runtime.errors import listing
 from rbcjax.runtime.notes import Note
 from rbcjax.statespace.specification import Specification
@@ -21,7 +21,7 @@ def trending_series(model: Specification, sample: Observations) -> list[str]:
     return [name for name in sample.series.columns if name in model.with_observation_trend]
 
 
-@partial(outermost_jit, static_argnums=(0, 1))
+@partial(Direct, static_argnums=(0, 1))
 def slopes_at(model: StateSpaceModel, variables: tuple[str, ...], vector: Array) -> Array:
     return model.trend_slopes(vector, variables)
 

@@ -10,6 +10,7 @@ import numpy as np
 from jax import Array
 from jax.sharding import Mesh, PartitionSpec
 
+from rbcjax.linalg.direct.dispatch import Direct, runs_directly
 from rbcjax.linalg.native.library import active_core
 from rbcjax.objectives.base import Evaluation, Kernel, Objective, with_gradient
 from rbcjax.optimise.memory import lanes_that_fit
@@ -28,6 +29,11 @@ LANES_SMALL, LANES_LARGE = 64, 4
 _FEW_PARAMETERS = 100
 # With no derivatives to hold, larger chunks fit the cache, and the native core spends less between them.
 LANES_OF_VALUES = 256
+# Run directly, each operation of a chunk costs a call from Python, which larger chunks share.
+_DIRECT_LANES = 512
+# Tracing the values alone takes about as long as the gradients of so many chunks.
+_MANY_CHUNKS = 16
+_FEW_LANES = 16
 # On a GPU, so many lanes hold every start of a round of bootstrap samples at once.
 GPU_LANES_OF_SAMPLES = 512
 
@@ -38,7 +44,7 @@ def is_small(objective: Objective) -> bool:
     return n_variables <= SMALL_MODEL and pruned_size_of(model) <= _SMALL_PRUNED
 
 
-@outermost_jit
+@Direct
 def chunk_with_gradients(kernel: Kernel, vectors: Array, arrays: Tree) -> tuple[Evaluation, Tree]:
     return jax.vmap(partial(with_gradient, kernel))(vectors, arrays)
 
@@ -57,7 +63,12 @@ def chunk_of_values(kernel: Kernel, vectors: Array, arrays: Tree) -> Evaluation:
     return Evaluation(*jax.shard_map(share, mesh=mesh, **layout)(vectors, arrays))
 
 
-@outermost_jit
+@Direct
+def _chunk_without_gradients(kernel: Kernel, vectors: Array, arrays: Tree) -> Evaluation:
+    return jax.vmap(kernel, in_axes=(0, None))(vectors, arrays)._replace(terms=None)
+
+
+@Direct
 def _chunk_of_terms(kernel: Kernel, vectors: Array, arrays: Tree) -> Tree:
     return jax.vmap(kernel)(vectors, arrays).terms
 
@@ -97,12 +108,18 @@ def evaluate_many(
 
 
 class Batch:
-    """Values and gradients on one or more data sets of one shape; each point names its own."""
+    """Values and gradients on one or more data sets of one shape; each point names its own.
+
+    One that `is_brief` will be called too seldom to repay compiling, and runs directly where it can.
+    """
 
     has_prior = False
 
-    def __init__(self, objective: Objective, datasets: Sequence[Tree] | None = None) -> None:
+    def __init__(
+        self, objective: Objective, datasets: Sequence[Tree] | None = None, is_brief: bool = False
+    ) -> None:
         self.objective = objective
+        self.is_brief = is_brief
         self.datasets = [objective.arrays] if datasets is None else list(datasets)
         self.lanes = lane_count(objective, len(self.datasets))
         self._stacked = jax.tree.map(lambda *arrays: np.stack(arrays), *self.datasets)
@@ -112,6 +129,11 @@ class Batch:
         """The same function of other data sets, with whatever it has compiled."""
         other = copy.copy(self)
         Batch.__init__(other, self.objective, datasets)
+        return other
+
+    def for_long_use(self) -> Self:
+        other = copy.copy(self)
+        other.is_brief = False
         return other
 
     def arrays_of(self, datasets: np.ndarray) -> Tree:
@@ -127,7 +149,9 @@ class Batch:
 
     def chunk(self, vectors: AnyArray, dataset: np.ndarray) -> tuple[Evaluation, Tree]:
         """Exactly `lanes` points; the results stay on the device."""
-        return chunk_with_gradients(self.objective.kernel, vectors, self._on_device(dataset))
+        return chunk_with_gradients.for_use(self.is_brief)(
+            self.objective.kernel, vectors, self._on_device(dataset)
+        )
 
     def __call__(
         self,
@@ -144,6 +168,20 @@ class Batch:
 
         return in_chunks(evaluate, len(vectors), self.lanes, advance)
 
+    def _values_of_chunk(self, vectors: np.ndarray, dataset: int) -> Evaluation:
+        found: Evaluation = _chunk_without_gradients(self.objective.kernel, vectors, self.datasets[dataset])
+        return found
+
+    def without_gradients(self, vectors: np.ndarray, dataset: int, advance: Advance = silent) -> Evaluation:
+        """For a search's many points. Where nothing is compiled, the values alone are worth a trace."""
+        if not (self.is_brief and runs_directly()) or len(vectors) < _MANY_CHUNKS * self.lanes:
+            return self(vectors, dataset, advance)[0]
+        lanes = _DIRECT_LANES if self.lanes == LANES_SMALL else self.lanes
+        found: Evaluation = in_chunks(
+            lambda rows: self._values_of_chunk(vectors[rows], dataset), len(vectors), lanes, advance
+        )
+        return found
+
     def terms(self, vectors: np.ndarray, dataset: np.ndarray | int = 0) -> np.ndarray:
         """The value's parts, with axes (point, term)."""
         kernel, datasets = self.objective.terms_kernel, np.broadcast_to(dataset, len(vectors))
@@ -155,9 +193,13 @@ class Batch:
         """The terms of another kernel that takes the same arrays."""
 
         def evaluate(rows: np.ndarray) -> Tree:
-            return _chunk_of_terms(kernel, vectors[rows], self._on_device(datasets[rows]))
+            return _chunk_of_terms.for_use(self.is_brief)(
+                kernel, vectors[rows], self._on_device(datasets[rows])
+            )
 
-        return np.asarray(in_chunks(evaluate, len(vectors), self.lanes, silent))
+        is_few = self.is_brief and runs_directly() and len(vectors) <= _FEW_LANES
+        lanes = min(self.lanes, _FEW_LANES) if is_few else self.lanes
+        return np.asarray(in_chunks(evaluate, len(vectors), lanes, silent))
 
     def values(self, vectors: np.ndarray, dataset: np.ndarray | int = 0) -> np.ndarray:
         return np.asarray(self(vectors, dataset)[0].value)

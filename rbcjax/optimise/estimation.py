@@ -30,7 +30,7 @@ def best_estimate(
 ) -> Estimate:
     """Weights that wait for an estimate are set at it, once or until it stops moving."""
     objective.require_identifiable(region.names, region.dimension)
-    fit = estimate_in(Batch(objective), region, effort, seed, (), progress)
+    fit = estimate_in(Batch(objective, is_brief=True), region, effort, seed, (), progress)
     if not (isinstance(objective, MomentCovariance) and objective.is_provisional):
         return fit
     for step in range(MOST_REWEIGHTINGS):
@@ -106,7 +106,7 @@ def estimate_in(
     """Search the region for the highest mode, and describe it."""
     objective, scale = batch.objective.normalised()
     if abs(scale - 1) > 1e-9:
-        fit = estimate_in(Batch(objective), region, effort, seed, hints, progress)
+        fit = estimate_in(Batch(objective, is_brief=True), region, effort, seed, hints, progress)
         table = fit.modes.copy()
         table.iloc[:, 0] *= scale
         return replace(fit, objective=batch.objective, loglik=scale * fit.loglik, modes=table)
@@ -124,7 +124,7 @@ def estimate_in(
     converged = not shape.is_on_edge and shape.expected_gain < _CONVERGED_GAIN
     loglik, evidence, errors, notes, biases = best.value, None, None, list[Note](), {}
     if batch.has_prior:
-        loglik = float(Batch(objective).values(best.vector[None])[0])
+        loglik = float(Batch(objective, is_brief=True).values(best.vector[None])[0])
         if objective.model.origin.has_endogenous_prior:
             loglik -= float(EndogenousPrior.of(objective).log_density(best.vector))  # type: ignore[arg-type]
         evidence, notes = _laplace(region, modes, shape)

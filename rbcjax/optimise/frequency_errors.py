@@ -14,7 +14,9 @@ def _gradients(
     objective: Objective, datasets: list[Tree], vector: np.ndarray, rows: np.ndarray
 ) -> np.ndarray:
     """The derivative along each of `rows`, with axes (data set, row)."""
-    gradients = Batch(objective, datasets)(np.tile(vector, (len(datasets), 1)), np.arange(len(datasets)))[1]
+    gradients = Batch(objective, datasets, is_brief=True)(
+        np.tile(vector, (len(datasets), 1)), np.arange(len(datasets))
+    )[1]
     return np.asarray(np.where(rows.any(axis=0), gradients, 0) @ rows.T)
 
 
@@ -44,7 +46,9 @@ def with_frequency_errors(
         variance = _semidefinite(scores @ scores.T + quadratic.T * kurtosis @ quadratic / objective.n_obs)
         shape = shape._replace(sandwich=mask * (basis.T @ variance @ basis))
     if isinstance(objective, ApproximateScores) and (squared := objective.with_squared_weights()) is not None:
-        variance = _semidefinite(information_along(Batch(objective, [squared]), region, vector, basis))
+        variance = _semidefinite(
+            information_along(Batch(objective, [squared], is_brief=True), region, vector, basis)
+        )
         shape = shape._replace(covariance=mask * (basis.T @ variance @ basis))
     return shape
 

@@ -15,5 +15,5 @@ def describe_run(objective: Objective, region: Region, vector: np.ndarray) -> tu
     names = [objective.model.name, objective.method, *objective.observables, *region.names]
     data = hashlib.sha256(objective.data.to_numpy("<f4").tobytes()).hexdigest()
     points = np.vstack([vector, search_points(region, 3, 0)])
-    values = Batch(objective).values(points)
+    values = Batch(objective, is_brief=True).values(points)
     return [names, data], np.concatenate([vector.round(9), *region.limits(), values])

@@ -14,12 +14,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from rbcjax.linalg.direct.dispatch import Direct
 from rbcjax.optimise.batches import Batch
 from rbcjax.optimise.directions import empty_memory, preconditioned
 from rbcjax.parameters.coordinates import Coordinates
 from rbcjax.runtime.arrays import Tree
 from rbcjax.runtime.chunks import is_on_cpu
-from rbcjax.runtime.compilation import outermost_jit
 from rbcjax.runtime.progress import Advance, silent
 
 _SUFFICIENT_GAIN, _FLATTER = 1e-4, 0.9
@@ -30,6 +30,8 @@ _FIRST_STEP, _LONGEST_STEP = 0.02, 0.5
 _REVIEW_EVERY, _PATIENCE = 100, 5
 # A GPU takes so many steps before the host looks for finished lanes. It divides the steps between reviews.
 _STEPS_ON_GPU = 10
+# After so many steps, running them directly has cost about as much as compiling them would.
+_STEPS_BEFORE_COMPILING = 500
 
 
 class Stopping(NamedTuple):
@@ -134,7 +136,7 @@ def _advanced(
     return _choose(lane.is_done, lane, moved)
 
 
-@partial(outermost_jit, static_argnums=())
+@partial(Direct, static_argnums=())
 def _step(
     coordinates: Coordinates,
     stopping: Stopping,
@@ -189,7 +191,9 @@ def ascend(
             else jax.device_put((points[job], None if enough is None else enough[job]))
         )
         for step in range(steps):
-            lanes, vectors = _step(*settings, lanes, values, gradients, none if step else refill, *given)
+            lanes, vectors = _step.for_use(batch.is_brief)(
+                *settings, lanes, values, gradients, none if step else refill, *given
+            )
             found, gradients = batch.chunk(vectors, datasets[job])
             values = found.value
         is_done, refill = np.asarray(lanes.is_done), np.zeros(batch.lanes, bool)
@@ -205,6 +209,8 @@ def ascend(
             is_busy[idle], next_job = False, next_job + len(taking)
         if not is_busy.any():
             break
+        if evaluation == _STEPS_BEFORE_COMPILING:
+            batch = batch.for_long_use()
         if stopping.gives_up and evaluation % _REVIEW_EVERY == 0:
             reached = np.where(refill, -np.inf, -np.asarray(lanes.loss))
             with np.errstate(invalid="ignore"):

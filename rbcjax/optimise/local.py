@@ -8,6 +8,7 @@ import jax
 import numpy as np
 from jax import Array
 
+from rbcjax.linalg.direct.dispatch import Direct
 from rbcjax.objectives.base import Evaluation
 from rbcjax.optimise.batches import Batch
 from rbcjax.optimise.lbfgs import LocalMaxima, Stopping, ascend
@@ -15,7 +16,6 @@ from rbcjax.parameters.coordinates import Coordinates
 from rbcjax.parameters.region import Region
 from rbcjax.runtime.arrays import AnyArray, Tree
 from rbcjax.runtime.chunks import free_cores, is_on_cpu, on_all_cores
-from rbcjax.runtime.compilation import outermost_jit
 from rbcjax.runtime.progress import Advance, silent
 
 _DIFFERENCE_STEP = 1e-5
@@ -25,7 +25,7 @@ _LEAST_CURVATURE = 4.0
 _ERRORS_PER_UNIT = 4.0
 
 
-@partial(outermost_jit, static_argnums=())
+@partial(Direct, static_argnums=())
 def _with_jacobians(coordinates: Coordinates, points: Array) -> tuple[Tree, Tree]:
     return jax.vmap(coordinates.to_vector)(points), jax.vmap(jax.jacfwd(coordinates.to_vector))(points)
 

@@ -80,7 +80,7 @@ def idle_notes(objective: Objective, region: Region, vector: np.ndarray) -> list
     """Free parameters that cannot move the objective. Beside a prior, they would look well estimated."""
     steps, points = _moves(region, vector), np.tile(vector, (2, 1))
     points[1, region.singles] += steps
-    found, gradients = Batch(objective)(points)
+    found, gradients = Batch(objective, is_brief=True)(points)
     effects = np.abs(gradients[:, region.singles] * steps).max(axis=0)
     idle = [region.space.names[j] for j in region.singles[effects < 1e-11]]
     if not idle or not np.isfinite(found.value).all():

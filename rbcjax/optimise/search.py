@@ -11,6 +11,7 @@ from rbcjax.optimise.batches import Batch, is_small
 from rbcjax.optimise.lbfgs import LocalMaxima
 from rbcjax.optimise.local import maximise_locally
 from rbcjax.optimise.modes import distinct_modes
+from rbcjax.optimise.sobol import sobol
 from rbcjax.parameters.region import Region
 from rbcjax.runtime import limits
 from rbcjax.runtime.arrays import SameArray, with_columns
@@ -59,13 +60,6 @@ class Search(NamedTuple):
 
     ends: LocalMaxima
     status_counts: dict[str, int]
-
-
-def sobol(dimension: int, count: int, seed: int) -> np.ndarray:
-    from scipy.stats import qmc
-
-    sequence = qmc.Sobol(dimension, seed=np.random.default_rng(seed))
-    return np.asarray(sequence.random_base2(int(np.ceil(np.log2(count))))[:count])
 
 
 def count_statuses(codes: np.ndarray) -> dict[str, int]:
@@ -124,18 +118,18 @@ def _concentrated(
     scaled, predicted = best_scale(region, vectors, found)
     if is_as_predicted(batch, scaled, predicted, dataset):
         return scaled, predicted
-    values = batch.values(scaled, dataset)
+    values = batch.without_gradients(scaled, dataset).value
     return np.where((values > found.value)[:, None], scaled, vectors), np.maximum(values, found.value)
 
 
 def distinct_best(places: np.ndarray, values: np.ndarray, count: int) -> np.ndarray:
     """A quarter are simply the best points; the rest are good ones far from any better point."""
-    from scipy.spatial.distance import cdist
-
     ranked = np.argsort(-values, kind="stable")[: min(CANDIDATES_PER_START * count, 4096)]
     ranked = ranked[np.isfinite(values[ranked])]
-    distances = cdist(places[ranked], places[ranked])
-    to_better = np.where(np.tri(len(ranked), k=-1, dtype=bool), distances, np.inf).min(1, initial=np.inf)
+    candidates = places[ranked] - places[ranked[:1]]
+    lengths = np.sum(candidates**2, axis=1)
+    squares = lengths[:, None] + lengths[None] - 2 * candidates @ candidates.T
+    to_better = squares.min(1, initial=np.inf, where=np.tri(len(ranked), k=-1, dtype=bool))
     to_better[: count // 4] = np.inf
     return np.asarray(ranked[np.argsort(-to_better, kind="stable")[:count]])
 
@@ -144,7 +138,7 @@ def _best_of(
     batch: Batch, region: Region, points: np.ndarray, dataset: int, count: int, advance: Advance
 ) -> tuple[np.ndarray, np.ndarray]:
     """The `count` best distinct points, and every point's status."""
-    found, _ = batch(points, dataset, advance)
+    found = batch.without_gradients(points, dataset, advance)
     vectors, values = _concentrated(batch, region, points, found, dataset)
     return vectors[distinct_best(region.spread_out(vectors), values, count)], found.status
 
@@ -231,7 +225,7 @@ def search(
     # With several series, shocks may be scaled in ways that the guide's common scale does not follow.
     is_guided = len(batch.objective.observables) == 1 and not batch.has_prior and effort.points > 1
     if is_guided and not model.search_hints.has_closed_form_start and (guide := guide_for(batch.objective)):
-        guided = Batch(guide.objective, guide.datasets(batch.datasets))
+        guided = Batch(guide.objective, guide.datasets(batch.datasets), batch.is_brief)
         return _from_guide(batch, region, search(guided, region, effort, seed, hints, progress), hints)
     found: list[Search] = []
     for level, held in enumerate([*simpler, {}]):

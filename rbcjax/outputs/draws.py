@@ -27,6 +27,8 @@ from rbcjax.statespace.state_space_model import StateSpaceModel
 NUMBERS_IN_A_PASS = 2**26
 _NUMBERS_IN_A_CHUNK = 2**22
 _NUMBERS_IN_A_BLOCK = 2**20
+# So many chunks of draws do not repay compiling.
+_FEW_CHUNKS = 8
 _MOST_LANES = 32
 
 # From draws with axes (number, part, draw) to statistics with axes (statistic, number). The parts are the
@@ -180,13 +182,14 @@ def summarised(
     lanes = 1 if n_draws == 1 else _lane_count(model, outputs, sample)
     horizon = max(output.horizon for output in outputs)
     passes = list(_passes(outputs, n_draws))
+    is_brief = n_draws * len(passes) <= _FEW_CHUNKS * lanes
     pieces: list[list[np.ndarray]] = [[] for _ in outputs]
     counts: dict[int, dict[str, int]] = {}
     draws: dict[int, np.ndarray] = {}
 
     def solve(rows: np.ndarray) -> SolvedDraws:
         return SolvedDraws(
-            model, vectors[rows], sample, horizon, any(output.has_updates for output in outputs)
+            model, vectors[rows], sample, horizon, any(output.has_updates for output in outputs), is_brief
         )
 
     def summarise_pass(kept: dict[int, slice], advance: Advance) -> None:

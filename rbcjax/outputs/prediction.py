@@ -5,16 +5,16 @@ Every array may have leading axes for draws of the parameters, and so may those 
 
 from typing import NamedTuple
 
-import jax
 import numpy as np
 
+from rbcjax.linalg.direct.dispatch import Direct
 from rbcjax.linalg.projection import unit_root_projector
 from rbcjax.statespace.system import StateSpace
 
 # Chosen shocks cannot move the fixed variables if their share of some combination's variance is under this.
 _NO_EFFECT = 1e-16
 
-_projector = jax.jit(unit_root_projector)
+_projector = Direct(unit_root_projector, ())
 
 
 class Normal(NamedTuple):

@@ -8,8 +8,8 @@ import jax
 import numpy as np
 import pandas as pd
 
+from rbcjax.linalg.direct.dispatch import Direct
 from rbcjax.outputs.prediction import Normal, predicted, without_unseen_levels
-from rbcjax.runtime.compilation import outermost_jit
 from rbcjax.runtime.errors import require_known
 from rbcjax.statespace.kalman import Variances
 from rbcjax.statespace.smoother import SmootherSetup, smoothed_path
@@ -18,7 +18,7 @@ from rbcjax.statespace.system import StateSpace
 INITIAL_STATE = "initial state"
 OTHER_SHOCKS = "other shocks"
 
-_smoothed_path = outermost_jit(smoothed_path)
+_smoothed_path = Direct(smoothed_path)
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 from jax import Array
 
+from rbcjax.linalg.direct.dispatch import Direct
 from rbcjax.outputs.prediction import Normal, without_unseen_levels
 from rbcjax.runtime.arrays import Tree
-from rbcjax.runtime.compilation import outermost_jit
 from rbcjax.runtime.status import Status
 from rbcjax.statespace.kalman import Variances
 from rbcjax.statespace.linear_system import LinearSystem
@@ -47,7 +47,7 @@ class SampleToSmooth(Protocol):
     def smoother_inputs(self, system: StateSpace, vector: np.ndarray, horizon: int) -> SmootherInputs: ...
 
 
-@outermost_jit
+@Direct
 def _solved(model: Specification, vectors: Array) -> tuple[Tree, Array, Array]:
     def at(vector: Array) -> tuple[Tree, Array, Any]:
         process, status = model.process_at(vector)
@@ -57,12 +57,12 @@ def _solved(model: Specification, vectors: Array) -> tuple[Tree, Array, Array]:
     return jax.vmap(at)(vectors)
 
 
-@partial(outermost_jit, static_argnums=(0, 1))
+@partial(Direct, static_argnums=(0, 1))
 def _mapped(function: Callable[..., Tree], settings: tuple[Hashable, ...], processes: Tree) -> Tree:
     return jax.vmap(lambda process: function(process, *settings))(processes)
 
 
-@partial(outermost_jit, static_argnums=(0, 1))
+@partial(Direct, static_argnums=(0, 1))
 def _smoothed(
     setup: SmootherSetup, has_updates: bool, systems: Tree, data: Array, variances: Tree, row: Array
 ) -> SmoothedPath:
@@ -95,7 +95,10 @@ class SolvedDraws:
         sample: SampleToSmooth | None = None,
         horizon: int = 0,
         has_updates: bool = False,
+        is_brief: bool = True,
     ) -> None:
+        """Where it is not `is_brief`, many more chunks of draws will follow, which repay compiling."""
+        self._is_brief = is_brief
         self.model = model
         self.vectors = vectors
         self._sample = sample
@@ -103,7 +106,9 @@ class SolvedDraws:
         # One period after the sample gives the last state.
         self._horizon = max(horizon, 1)
         self._paths: dict[int, SmoothedPath] = {}
-        self.processes, self.statuses, self._is_stationary = jax.tree.map(np.asarray, _solved(model, vectors))
+        self.processes, self.statuses, self._is_stationary = jax.tree.map(
+            np.asarray, _solved.for_use(is_brief)(model, vectors)
+        )
         self.has_unit_roots = not self._is_stationary[self.statuses == Status.OK].all()
 
     @property
@@ -124,7 +129,7 @@ class SolvedDraws:
 
     def mapped(self, function: Callable[..., Tree], *settings: Hashable) -> Tree:
         """`function(process, *settings)` at each draw. It is compiled once for each of its settings."""
-        return jax.tree.map(np.asarray, _mapped(function, settings, self.processes))
+        return jax.tree.map(np.asarray, _mapped.for_use(self._is_brief)(function, settings, self.processes))
 
     @cached_property
     def inputs(self) -> SmootherInputs:
@@ -155,7 +160,9 @@ class SolvedDraws:
             setup = SmootherSetup(
                 self.sample.observables, self.sample.initial_state, states, self.has_unit_roots
             )
-            path = _smoothed(setup, self._has_updates, self.systems, series, variances, n_periods)
+            path = _smoothed.for_use(self._is_brief)(
+                setup, self._has_updates, self.systems, series, variances, n_periods
+            )
             self._paths[n_periods] = jax.tree.map(np.asarray, path)
         return self._paths[n_periods]
 

@@ -1,8 +1,8 @@
 """The joint prior of the free parameters, and the unconstrained coordinates that samplers use."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping
-from functools import cached_property
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import jax
@@ -10,9 +10,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from rbcjax.linalg.direct.dispatch import Direct, direct_or_eager
+from rbcjax.linalg.direct.keys import split_keys
 from rbcjax.parameters.declarations import Parameter
 from rbcjax.parameters.parameterised import Parameterised
-from rbcjax.parameters.priors import Prior
+from rbcjax.parameters.priors import PowerDensity, Prior
 from rbcjax.parameters.region import Bounds, Region
 from rbcjax.parameters.space import Params
 from rbcjax.runtime.arrays import AnyArray
@@ -72,6 +74,26 @@ def _without_tails(name: str, parameter: Parameter, lower: float, upper: float) 
     return lower, upper
 
 
+def _distribution(prior: "Prior | Distribution") -> "Distribution":
+    return prior.distribution() if isinstance(prior, Prior) else prior
+
+
+def _is_dirichlet(prior: Any, count: int) -> bool:
+    from numpyro.distributions import Dirichlet
+
+    return isinstance(prior, Dirichlet) and prior.shape() == (count,)
+
+
+def _log_densities(densities: Sequence[PowerDensity], values: Array) -> Array:
+    """All at once, which is quicker to trace and to run than a distribution for each."""
+    constant, shift, width, power, power_of_rest, rate, exponent = np.reshape(densities, (-1, 7)).T
+    z = (values - shift) / width
+    # A term that a shape does not have is taken where it and its derivative are finite.
+    logs = power * jnp.log(jnp.where(power != 0, z, 1))
+    logs += power_of_rest * jnp.log1p(-jnp.where(power_of_rest != 0, z, 0))
+    return constant + logs - rate * jnp.where(rate != 0, z, 1) ** exponent
+
+
 def _truncation_notes(name: str, distribution: "Distribution", lower: float, upper: float) -> list[Note]:
     draws = np.asarray(distribution.sample(jax.random.key(0), (4000,)))
     if (lost := np.mean((draws < lower) | (draws > upper))) < 0.01:
@@ -97,8 +119,6 @@ class JointPrior:
         priors: Priors | None,
         cuts_tails: bool = True,
     ) -> None:
-        import numpyro.distributions as dist
-
         model.origin.require_fit_for("prior")
         space, given = model.parameters, dict(priors or {})
         require_known(given, [*space, *space.simplexes], "free parameter")
@@ -116,7 +136,6 @@ class JointPrior:
         self.cuts_tails = cuts_tails
         # By single parameter, its prior before the bounds cut it.
         self.declared: dict[str, Prior | Distribution] = {}
-        self.singles: list[Distribution] = []
         narrowed, self.notes = {}, list[Note]()
         # By parameter, the ends of its range at which the density is infinite.
         self.poles: dict[str, list[float]] = {}
@@ -129,11 +148,10 @@ class JointPrior:
             self.declared[name] = prior
             low, high = _support(name, prior)
             narrowed[name] = max(low, lower), min(high, upper)
-            self.singles.append(prior.distribution() if isinstance(prior, Prior) else prior)
             if poles := [end for end in narrowed[name] if end in _poles(prior)]:
                 self.poles[name] = poles
             if name in given and name not in (bounds or ()) and narrowed[name] != (low, high):
-                self.notes += _truncation_notes(name, self.singles[-1], *narrowed[name])
+                self.notes += _truncation_notes(name, _distribution(prior), *narrowed[name])
         # A prior or bounds that the user gives replace the model's, and its truncation with them.
         declared = [name for name in names if name not in given and name not in (bounds or ())]
         truncated = {
@@ -151,9 +169,7 @@ class JointPrior:
                 space.positions(space.simplexes[name]),
                 given.get(name, space.simplex_priors[name]),
             )
-            if prior is not None and not (
-                isinstance(prior, dist.Dirichlet) and prior.shape() == members.shape
-            ):
+            if prior is not None and not _is_dirichlet(prior, len(members)):
                 raise ModelError(
                     f"The prior of {name} is not valid.", f"Give a Dirichlet of {len(members)} weights."
                 )
@@ -162,26 +178,44 @@ class JointPrior:
 
     def __getstate__(self) -> dict[str, Any]:
         """A copy compiles its own functions, which cannot be pickled."""
-        return {name: value for name, value in vars(self).items() if name not in ("at_points", "to_points")}
+        compiled = ("at_points", "to_points", "_samplers")
+        return {name: value for name, value in vars(self).items() if name not in compiled}
+
+    @cached_property
+    def singles(self) -> list["Distribution"]:
+        """The priors of the single parameters as NumPyro's distributions, which take a while to import."""
+        return [*map(_distribution, self.declared.values())]
 
     def log_density(self, vector: Array) -> Array:
-        from jax.scipy.special import gammaln, xlogy
-
         region = self.region
-        values = jnp.unstack(vector[region.singles])
-        total = sum((prior.log_prob(x) for prior, x in zip(self.singles, values, strict=True)), jnp.zeros(()))
+        priors = dict(zip(region.singles.tolist(), self.declared.values(), strict=True))
+        densities = {j: prior.density() for j, prior in priors.items() if isinstance(prior, Prior)}
+        total = _log_densities([*densities.values()], vector[np.array([*densities], int)]).sum()
+        total += sum(prior.log_prob(vector[j]) for j, prior in priors.items() if not isinstance(prior, Prior))
         for alpha, group, mass in zip(self.groups, region.groups, region.masses, strict=True):
-            total += gammaln(alpha.sum()) - gammaln(alpha).sum() - (len(group) - 1) * np.log(mass)
-            total += xlogy(alpha[alpha != 1] - 1, vector[group[alpha != 1]] / mass).sum()
+            total += math.lgamma(alpha.sum()) - sum(map(math.lgamma, alpha)) - (len(group) - 1) * np.log(mass)
+            total += (alpha[alpha != 1] - 1) @ jnp.log(vector[group[alpha != 1]] / mass)
         lower, upper = region.limits()
         return jnp.where(jnp.all((vector >= lower) & (vector <= upper)), total, -jnp.inf)
+
+    def density_of(self, name: str, values: np.ndarray) -> np.ndarray:
+        """That of a single parameter's prior, at values within its support."""
+        prior = self.declared[name]
+        log_density = (
+            partial(_log_densities, [prior.density()]) if isinstance(prior, Prior) else prior.log_prob
+        )
+        return np.asarray(np.exp(direct_or_eager(jax.vmap(log_density))(values[:, None]))[:, 0])
+
+    @cached_property
+    def _samplers(self) -> list[Callable[[Array, tuple[int]], Array]]:
+        return [direct_or_eager(prior.sample, 1) for prior in self.singles]
 
     def draw(self, key: Array, count: int) -> np.ndarray:
         """Vectors from the priors before bounds cut them."""
         region, vectors = self.region, np.tile(self.region.base, (count, 1))
-        keys = jax.random.split(key, len(self.singles) + 1)
-        for prior, position, own in zip(self.singles, region.singles, keys[1:], strict=True):
-            vectors[:, position] = prior.sample(own, (count,))
+        keys = split_keys(key, len(self.singles) + 1)
+        for sampler, position, prior_key in zip(self._samplers, region.singles, keys[1:], strict=True):
+            vectors[:, position] = sampler(prior_key, (count,))
         rng = np.random.default_rng(np.asarray(jax.random.key_data(keys[0])))
         for alpha, group, mass in zip(self.groups, region.groups, region.masses, strict=True):
             vectors[:, group] = mass * rng.dirichlet(alpha, count)
@@ -192,7 +226,7 @@ class JointPrior:
 
         An interval takes a logistic, a half-line an exponential, and weights a softmax.
         """
-        region, count = self.region, len(self.singles)
+        region, count = self.region, len(self.declared)
         u, has_end = point[:count], self._has_end
         width = np.where(self._is_interval, region.upper - self._anchor, 1)
         stretched = self._sign * jnp.exp(jnp.where(has_end & ~self._is_interval, u, 0))
@@ -228,8 +262,8 @@ class JointPrior:
 
     @cached_property
     def at_points(self) -> Callable[[AnyArray], tuple[Array, Array]]:
-        return jax.jit(jax.vmap(self.at_point))
+        return Direct(jax.vmap(self.at_point), ())
 
     @cached_property
     def to_points(self) -> Callable[[AnyArray], Array]:
-        return jax.jit(jax.vmap(self.to_point))
+        return Direct(jax.vmap(self.to_point), ())

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -16,9 +16,25 @@ SHAPES = ("normal", "beta", "gamma", "inv_gamma", "inv_gamma2", "uniform", "weib
 
 
 def _root(function: Callable[[float], float], low: float, high: float) -> float:
-    from scipy.optimize import brentq
+    """Of a function that rises through zero between two positive numbers, by halving their ratio."""
+    while low < (middle := math.sqrt(low) * math.sqrt(high)) < high:
+        low, high = (middle, high) if function(middle) < 0 else (low, middle)
+    return middle
 
-    return float(brentq(function, low, high, xtol=1e-300, rtol=1e-15, maxiter=2000))
+
+class PowerDensity(NamedTuple):
+    """A density of x, in terms of z = (x - shift) / width.
+
+    log p = constant + power log z + power_of_rest log(1 - z) - rate z^exponent
+    """
+
+    constant: float
+    shift: float = 0.0
+    width: float = 1.0
+    power: float = 0.0
+    power_of_rest: float = 0.0
+    rate: float = 0.0
+    exponent: float = 1.0
 
 
 @dataclass(frozen=True, init=False)
@@ -163,6 +179,23 @@ class Prior:
         }[shape]
         with np.errstate(divide="ignore"):
             return float(low + width * standard())
+
+    def density(self) -> PowerDensity:
+        """Its density, in the form that all the shapes have."""
+        shape, (a, b), low, width = self._standard()
+        if shape == "uniform":
+            return PowerDensity(-math.log(b - a))
+        if shape == "normal":
+            return PowerDensity(-math.log(b * math.sqrt(2 * math.pi)), a, b, rate=0.5, exponent=2)
+        if shape == "weibull":
+            return PowerDensity(math.log(b / a), low, a, power=b - 1, rate=1, exponent=b)
+        if shape == "beta":
+            constant = math.lgamma(a + b) - math.lgamma(a) - math.lgamma(b) - math.log(width)
+            return PowerDensity(constant, low, width, power=a - 1, power_of_rest=b - 1)
+        # The others are gamma distributions of a power of the parameter.
+        exponent = {"gamma": 1, "inv_gamma2": -1, "inv_gamma": -2}[shape]
+        constant = a * math.log(b) - math.lgamma(a) + math.log(abs(exponent))
+        return PowerDensity(constant, low, power=a * exponent - 1, rate=b, exponent=exponent)
 
     def distribution(self) -> "Distribution":
         """The NumPyro distribution."""

@@ -41,11 +41,8 @@ def _densities(posterior: Posterior) -> list[Chart]:
         centres = (edges[1:] + edges[:-1]) / 2
         heights = np.histogram(draws, edges)[0] / (draws.size * max(edges[1] - edges[0], 1e-300))
         series = [Series("posterior", centres, heights, "bars", colour=5)]
-        for distribution, position in zip(prior.singles, region.singles, strict=True):
-            if position == j:
-                series.append(
-                    Series("prior", centres, np.exp(distribution.log_prob(centres)), "dashed", colour=1)
-                )
+        if name in prior.declared:
+            series.append(Series("prior", centres, prior.density_of(name, centres), "dashed", colour=1))
         for alpha, group, mass in zip(prior.groups, region.groups, region.masses, strict=True):
             if j in group:
                 own = alpha[group == j][0]

@@ -6,6 +6,7 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
 from typing import TypeVar
 
 import jax
@@ -58,6 +59,18 @@ def on_all_cores(
             yield pending.popleft().result()
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+@contextmanager
+def meanwhile(preparation: Callable[[], object]) -> Iterator[None]:
+    """Runs it on another core during the block. It must only save later work, such as by compiling."""
+    if free_cores() == 1:
+        yield
+        return
+    # An error in it is left for that later work to raise.
+    with ThreadPoolExecutor(1) as pool:
+        pool.submit(preparation)
+        yield
 
 
 def in_chunks(

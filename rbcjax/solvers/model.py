@@ -14,6 +14,7 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
+from rbcjax.linalg.direct.dispatch import as_jax_arrays
 from rbcjax.model.definition import EquationFunction, Size, ValueFunction
 from rbcjax.model.equations import Equations
 from rbcjax.model.from_python import written_model
@@ -28,7 +29,7 @@ from rbcjax.runtime.status import Status
 from rbcjax.solvers.perturbation.first_order import Linearisation, evaluated
 from rbcjax.solvers.perturbation.higher_order import Policy
 from rbcjax.solvers.perturbation.solvers import FirstOrder, HigherOrder, linearised
-from rbcjax.solvers.solver import Solver, compiled_solution, has_unit_roots
+from rbcjax.solvers.solver import Solver, compiled_solution, has_unit_roots, traced_solution
 from rbcjax.statespace.bands import QUARTERLY
 from rbcjax.statespace.released_names import ReleasedNames
 from rbcjax.statespace.specification import first_failure
@@ -266,7 +267,7 @@ class Model(PickledWithFunctions, ReleasedNames):
 
     def _system_of(self, vector: Array, variables: tuple[str, ...]) -> tuple[StateSpace, Array]:
         """Above first order the system is pruned, and whatever needs normal shocks refuses the model."""
-        system, status, _ = self.solver.solve(self.structural, vector, variables)
+        system, status, _ = traced_solution(self.solver, self.structural, variables, vector)
         return cast(StateSpace, system), status
 
     def system(self, vector: Array) -> tuple[StateSpace, Array]:
@@ -276,7 +277,7 @@ class Model(PickledWithFunctions, ReleasedNames):
         if self._is_subclassed:
             return super().compiled_process(vector)
         system, code, _ = compiled_solution(self.solver, self.structural, vector)
-        return system, Status(code.item())
+        return as_jax_arrays(system), Status(code.item())
 
     def observed(self, vector: Array, variables: tuple[str, ...]) -> tuple[StateSpace, Array]:
         system, status = self._system_of(vector, variables)

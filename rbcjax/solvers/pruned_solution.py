@@ -13,11 +13,11 @@ import numpy as np
 import pandas as pd
 from jax import Array
 
+from rbcjax.linalg.direct.dispatch import Direct
 from rbcjax.model.equations import Values
 from rbcjax.model.structural import StructuralModel
 from rbcjax.parameters.space import as_number
 from rbcjax.runtime import limits
-from rbcjax.runtime.compilation import outermost_jit
 from rbcjax.runtime.errors import RbcjaxError, require_known
 from rbcjax.runtime.status import Status
 from rbcjax.solvers.model import Model
@@ -200,7 +200,7 @@ def expansion_at(
     return Expansion(with_trends(equations, first, model.variables), policy, systems, status, linear.values)
 
 
-@partial(outermost_jit, static_argnums=(0, 1))
+@partial(Direct, static_argnums=(0, 1))
 def _expansion(solver: HigherOrder, model: StructuralModel, vector: Array) -> Expansion:
     return expansion_at(solver, model, linearised(model, vector), has_unit_roots(solver, model))
 

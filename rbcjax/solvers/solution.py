@@ -130,10 +130,10 @@ class Solution(Reportable):
         system = self.state_space
         if variables is not None:
             return require_stationary(system.select(as_names(variables)))
-        if system.is_stationary() and system.is_known.all():
+        if system.is_stationary() and np.asarray(system.is_known).all():
             return system
         part, is_whole = system.stationary_part()
-        if not is_whole.any():
+        if not np.asarray(is_whole).any():
             return require_stationary(system)
         return part.select(np.array(system.variables)[np.asarray(is_whole)].tolist())
 

@@ -8,9 +8,9 @@ import jax
 import numpy as np
 from jax import Array
 
+from rbcjax.linalg.direct.dispatch import Direct
 from rbcjax.model.equations import Values
 from rbcjax.model.structural import StructuralModel
-from rbcjax.runtime.compilation import outermost_jit
 from rbcjax.runtime.errors import SolutionError
 from rbcjax.runtime.status import Status
 from rbcjax.statespace.linear_system import LinearSystem
@@ -61,7 +61,15 @@ class Solver(ABC):
         return 0
 
 
-@partial(outermost_jit, static_argnums=(0, 1))
+@partial(jax.jit, static_argnums=(0, 1, 2))
+def traced_solution(
+    solver: Solver, model: StructuralModel, variables: tuple[str, ...], vector: Array
+) -> Solved:
+    """`solver.solve`, whose trace and derivatives all the kernels of a model then share."""
+    return solver.solve(model, vector, variables)
+
+
+@partial(Direct, static_argnums=(0, 1))
 def compiled_solution(solver: Solver, model: StructuralModel, vector: Array) -> Solved:
     """The system of all variables, for code that is not being traced."""
     return solver.solve(model, vector, model.variables)

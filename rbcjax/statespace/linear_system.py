@@ -8,12 +8,12 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Self, TypeVar
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 from jaxtyping import Float
 
+from rbcjax.linalg.direct.dispatch import direct_jit
 from rbcjax.linalg.lyapunov import roots_within, solve_lyapunov
 from rbcjax.linalg.periodic import spectral_density
 from rbcjax.linalg.projection import state_sizes, unit_root_projector
@@ -51,12 +51,12 @@ class LinearSystem(ABC):
         require_known(names, self.variables, "variable")
         return self if names == self.variables else _select(self, names)
 
-    @jax.jit
+    @direct_jit
     def is_stationary(self) -> Array:
         """Whether every root of the transition is inside the unit circle."""
         return roots_within(self.transition, 1 - UNIT_ROOT_MARGIN)
 
-    @jax.jit
+    @direct_jit
     def stationary_part(self) -> tuple[Self, Array]:
         """The system without its unit roots, and for each variable whether that leaves it whole."""
         projector = unit_root_projector(self.transition)
@@ -124,7 +124,7 @@ class LinearSystem(ABC):
     def _if_stationary(self, moments: Array) -> Array:
         return jnp.where(self.is_stationary(), moments, jnp.nan)
 
-    @jax.jit
+    @direct_jit
     def state_covariance(self) -> Float[Array, "states states"]:
         """The states' covariance P, from the discrete Lyapunov equation P = T P T' + R L L' R'."""
         return self._if_stationary(solve_lyapunov(self.transition, self.noise(self.impact, self.impact)))
@@ -147,7 +147,7 @@ class LinearSystem(ABC):
 System = TypeVar("System", bound=LinearSystem)
 
 
-@partial(jax.jit, static_argnums=1)
+@partial(direct_jit, static_argnums=1)
 def _select(system: System, names: tuple[str, ...]) -> System:
     positions = tuple(system.variables.index(name) for name in names)
     return replace(
@@ -176,7 +176,7 @@ def current_covariances(system: LinearSystem) -> tuple[Array, Array]:
     return variance, system.transition @ with_lagged_state + system.noise(system.impact, system.direct)
 
 
-@partial(jax.jit, static_argnums=1)
+@partial(direct_jit, static_argnums=1)
 def _autocovariances(system: LinearSystem, lags: int) -> Array:
     variance, with_state = current_covariances(system)
     return propagated(system, variance + jnp.diag(system.measurement_std**2), with_state, lags)
@@ -184,7 +184,7 @@ def _autocovariances(system: LinearSystem, lags: int) -> Array:
 
 def require_stationary(system: System) -> System:
     """`system` without unit roots, or an error that names the variables that load on them."""
-    if system.is_stationary() and system.is_known.all():
+    if system.is_stationary() and np.asarray(system.is_known).all():
         return system
     part, is_whole = system.stationary_part()
     trending = [name for name, whole in zip(system.variables, np.asarray(is_whole), strict=True) if not whole]

@@ -10,6 +10,7 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
+from rbcjax.linalg.direct.dispatch import direct_jit
 from rbcjax.parameters.space import as_names
 from rbcjax.runtime import limits
 from rbcjax.runtime.arrays import AnyArray
@@ -90,7 +91,7 @@ class MovingAverage:
         arrays = self.responses[:, rows], self.mean[rows], self.measurement_std[rows]
         return MovingAverage.tree_unflatten((names, self.shocks), arrays)
 
-    @jax.jit
+    @direct_jit
     def spectrum(self, frequencies: AnyArray) -> Array:
         """f(ω) = Σ_k Γ_k exp(-iωk) / 2π, with axes (frequency, variable, variable)."""
         angles = jnp.outer(frequencies, jnp.arange(len(self.responses)))

@@ -12,6 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from rbcjax.linalg.direct.dispatch import direct_jit
 from rbcjax.linalg.factors import smooth_factor
 from rbcjax.linalg.resolvent import transfer_function
 from rbcjax.runtime.arrays import AnyArray
@@ -88,7 +89,7 @@ class PrunedSpace(LinearSystem):
         """A column of ε for each shock."""
         return jnp.linalg.inv(self.shock_factor) if unit_shocks else jnp.eye(len(self.shocks))
 
-    @partial(jax.jit, static_argnums=1)
+    @partial(direct_jit, static_argnums=1)
     def generalised_responses(self, horizon: int, pulses: Array, start: Array) -> Array:
         """How the expected path from the monomials `start` moves when a column of `pulses` is added to ε."""
         # E He_k(ε + ν) = ν^k.
@@ -100,7 +101,7 @@ class PrunedSpace(LinearSystem):
     def _simulated(self, key: Array, length: int, start_covariance: Array | None) -> Array:
         return self.samples(key, length, 1, start_covariance is not None)[..., 0]
 
-    @partial(jax.jit, static_argnums=(2, 3, 4))
+    @partial(direct_jit, static_argnums=(2, 3, 4))
     def samples(self, key: Array, length: int, count: int, from_steady_state: bool = False) -> Array:
         """Axes (period, variable, sample). For a fixed `key` they are smooth in the system."""
         start_key, shock_key, error_key = jax.random.split(key, 3)

@@ -10,8 +10,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from rbcjax.linalg.direct.dispatch import Direct, as_jax_arrays
 from rbcjax.parameters.parameterised import Parameterised
-from rbcjax.runtime.compilation import outermost_jit
 from rbcjax.runtime.errors import ModelError, SolutionError
 from rbcjax.runtime.status import Status
 from rbcjax.statespace.bands import fourier_frequencies
@@ -40,7 +40,7 @@ class Specification(Parameterised, ABC):
     def compiled_process(self, vector: np.ndarray) -> tuple[LinearProcess, Status]:
         """`process_at` for code that is not being traced."""
         process, code = _compiled_process(self, vector)
-        return process, Status(code.item())
+        return as_jax_arrays(process), Status(code.item())
 
     def solved(self, vector: np.ndarray) -> LinearProcess:
         """The process at `vector`, or an error that explains why there is none."""
@@ -82,7 +82,7 @@ class Specification(Parameterised, ABC):
         return self.for_estimation()
 
 
-@outermost_jit
+@Direct
 def _compiled_process(model: Specification, vector: Array) -> tuple[LinearProcess, Array]:
     return model.process_at(vector)
 

@@ -11,6 +11,7 @@ import numpy as np
 from jax import Array, lax
 from jaxtyping import Complex, Float, Inexact
 
+from rbcjax.linalg.direct.dispatch import direct_jit
 from rbcjax.linalg.factors import semidefinite_cholesky
 from rbcjax.linalg.lyapunov import solve_lyapunov
 from rbcjax.linalg.periodic import fourier_spectrum
@@ -54,7 +55,7 @@ class StateSpace(LinearSystem):
     @property
     def is_known(self) -> Array:
         """For each variable, whether the system describes it."""
-        return jnp.ones(len(self.variables), bool)
+        return jax.device_put(np.ones(len(self.variables), bool))
 
     @property
     def scaled_impact(self) -> Array:
@@ -109,19 +110,19 @@ class StateSpace(LinearSystem):
         return self._if_stationary(jnp.hstack([power, noise * weights.sum() / np.pi]))
 
 
-@jax.jit
+@direct_jit
 def _spectrum(system: StateSpace, transfer: Array, is_stationary: Array) -> Array:
     density = system.density_of(jnp.moveaxis(transfer, 0, -1))
     return jnp.where(is_stationary, jnp.moveaxis(density, -1, 0), jnp.nan)
 
 
-@partial(jax.jit, static_argnums=(1, 2))
+@partial(direct_jit, static_argnums=(1, 2))
 def _responses(system: StateSpace, horizon: int, unit_shocks: bool) -> Array:
     size = jnp.eye(len(system.shocks)) if unit_shocks else system.shock_factor
     return propagated(system, system.direct @ size, system.impact @ size, horizon - 1)
 
 
-@jax.jit
+@direct_jit
 def _variance_by_shock(system: StateSpace) -> Array:
     def of_shock(size: Array) -> Array:
         impact = system.impact @ size
@@ -131,7 +132,7 @@ def _variance_by_shock(system: StateSpace) -> Array:
     return jax.vmap(of_shock, in_axes=1, out_axes=1)(system.shock_factor)
 
 
-@partial(jax.jit, static_argnums=2)
+@partial(direct_jit, static_argnums=2)
 def _simulate(system: StateSpace, key: Array, length: int, covariance: Array | None) -> Array:
     start_key, shock_key, error_key = jax.random.split(key, 3)
     factor = semidefinite_cholesky(system.state_covariance() if covariance is None else covariance)

@@ -174,7 +174,7 @@ def _by_frequency(entries: list[Entry]) -> tuple[pd.DataFrame, pd.DataFrame]:
                 entry.failure or f"The objective of {entry.name} is no sum over frequencies.", ""
             )
         objective.require_parts()
-        parts[entry.name] = frequency_parts(Batch(objective), entry.result._vector[None])[0, 0]
+        parts[entry.name] = frequency_parts(Batch(objective, is_brief=True), entry.result._vector[None])[0, 0]
         frequencies, periods = objective.frequencies, objective.periods
     gains = pd.DataFrame(parts, pd.Index(frequencies, name="frequency"))
     gains = gains.iloc[:, 1:].sub(gains.iloc[:, 0], axis=0)

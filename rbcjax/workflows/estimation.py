@@ -75,7 +75,7 @@ def estimate(
         objective = for_posterior(objective, prior.region, seed, progress)
         region = _off_the_poles(prior)
         effort = Effort.of(objective, region, points, starts)
-        fit = estimate_in(PosteriorBatch(objective, prior), region, effort, seed, (), progress)
+        fit = estimate_in(PosteriorBatch(objective, prior, is_brief=True), region, effort, seed, (), progress)
     elif priors:
         raise RbcjaxError(
             "Maximum likelihood takes no priors.", "Ask for the posterior mode, or leave them out."
@@ -93,9 +93,9 @@ def estimate(
 def _batch_for(fit: Estimate, objective: Objective) -> Batch:
     """What `fit` maximised, with another likelihood."""
     return (
-        Batch(objective)
+        Batch(objective, is_brief=True)
         if fit._prior is None
-        else PosteriorBatch(with_endogenous_prior(objective), fit._prior)
+        else PosteriorBatch(with_endogenous_prior(objective), fit._prior, is_brief=True)
     )
 
 

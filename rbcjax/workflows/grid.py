@@ -175,7 +175,9 @@ def _polished(
     region = Region(objective.model, params, free, widened | dict(bounds or {}))
     objective.require_identifiable(region.names, region.dimension)
     effort = Effort(1, len(vectors))
-    return Fit._of(estimate_in(Batch(objective), region, effort, seed, list(vectors), progress))
+    return Fit._of(
+        estimate_in(Batch(objective, is_brief=True), region, effort, seed, list(vectors), progress)
+    )
 
 
 def _is_flat(job: Job, best: np.ndarray, name: str, levels: ArrayLike) -> bool:

@@ -4,10 +4,10 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import cast
 
-import jax
 import pandas as pd
 
 from rbcjax.dynare.estimation import stated_estimation
+from rbcjax.linalg.direct.dispatch import Direct
 from rbcjax.objectives.endogenous_prior import EndogenousPrior
 from rbcjax.parameters.joint_prior import JointPrior
 from rbcjax.parameters.space import as_names
@@ -72,9 +72,9 @@ def _likelihood(options: LikelihoodOptions, model: Specification) -> LikelihoodR
         and (stated_estimation(model) or any(getattr(prior, "shape", "") != "uniform" for prior in priors))
     ):
         prior = JointPrior(objective.model, options.params, free, options.bounds, options.priors)
-        log_prior = jax.jit(prior.log_density)(vector).item()
+        log_prior = Direct(prior.log_density, ())(vector).item()
         if model.origin.has_endogenous_prior:
-            log_prior += jax.jit(EndogenousPrior.of(objective).log_density)(vector).item()
+            log_prior += Direct(EndogenousPrior.of(objective).log_density, ())(vector).item()
         notes += prior.notes
     return LikelihoodResult(
         options=options,

@@ -11,9 +11,9 @@ import jax
 import numpy as np
 from jax import Array
 
+from rbcjax.linalg.direct.dispatch import Direct
 from rbcjax.parameters.region import Bounds, Region
 from rbcjax.parameters.space import Params, as_names
-from rbcjax.runtime.compilation import outermost_jit
 from rbcjax.runtime.errors import ModelError, listing, require_known
 from rbcjax.runtime.status import Status
 from rbcjax.solvers.orders import require_first_order
@@ -29,7 +29,7 @@ class Differentiated(NamedTuple):
     tangents: StateSpace
 
 
-@partial(outermost_jit, static_argnums=(0, 1))
+@partial(Direct, static_argnums=(0, 1))
 def _differentiated(
     model: Specification, observables: tuple[str, ...], vectors: Array, axes: Array
 ) -> tuple[StateSpace, StateSpace, Array]:

@@ -16,7 +16,7 @@ SETTING = "RBCJAX_CORE"
 TWINS = "jax"
 INSTRUCTION_SETS = ("avx512", "avx2", "neon", "plain")
 # As in core/binding.cpp.
-INTERFACE = 2
+INTERFACE = 3
 
 
 class Core(NamedTuple):

@@ -16,6 +16,7 @@ from jax import Array
 from jax.extend.core import Primitive
 from jax.interpreters import ad, batching, mlir, xla
 
+from rbcjax.linalg.native.calling import core_function
 from rbcjax.linalg.native.library import active_core
 
 Item = TypeVar("Item")
@@ -49,11 +50,49 @@ def _over_batch(function: Callable[..., Matrices], *operands: Array) -> Matrices
     return jax.vmap(partial(_over_batch, function), in_axes=axes)(*squeezed)
 
 
-def _call_core(name: str, kernel: Any, operands: Matrices, shapes: Sequence[Shape]) -> Matrices:
-    results = [jax.ShapeDtypeStruct((*_batch_shape(operands), *shape), float) for shape in shapes]
-    # XLA refuses an attribute with no entries.
-    settings = np.array([*kernel.settings(), 0], np.int32)
-    return jax.ffi.ffi_call(active_core().target, results)(*operands, kernel=name, settings=settings)
+class _CoreCall(NamedTuple):
+    """How the core does a job."""
+
+    name: str
+    kernel: Any
+    # For each of its operands, the position among the job's, or None for an empty matrix.
+    sources: Sequence[int | None]
+    # Its results' shapes, and the positions of those that are the job's.
+    shapes: Sequence[Shape]
+    kept: Sequence[int]
+
+    @property
+    def settings(self) -> np.ndarray:
+        # XLA refuses an attribute with no entries.
+        return np.array([*self.kernel.settings(), 0], np.int32)
+
+    def _arranged(self, operands: Sequence[Any], nothing: Any) -> list[Any]:
+        return [nothing if source is None else operands[source] for source in self.sources]
+
+    def _layout(self, operands: Sequence[Any]) -> tuple[np.ndarray, list[Shape]]:
+        """An empty operand, and the results' shapes with the batch's."""
+        batch = _batch_shape(operands)
+        return np.zeros((*[1] * len(batch), 0, 0)), [(*batch, *shape) for shape in self.shapes]
+
+    def through_xla(self, *operands: Array) -> Matrices:
+        nothing, shapes = self._layout(operands)
+        call = jax.ffi.ffi_call(
+            active_core().target, [jax.ShapeDtypeStruct(shape, float) for shape in shapes]
+        )
+        results = call(*self._arranged(operands, nothing), kernel=self.name, settings=self.settings)
+        return [results[j] for j in self.kept]
+
+    def in_numpy(self, inputs: Sequence[Any]) -> Callable[..., list[np.ndarray]]:
+        """For operands of the shapes that `inputs` have."""
+        nothing, shapes = self._layout(inputs)
+        input_shapes = [operand.shape for operand in self._arranged(inputs, nothing)]
+        function = core_function(self.name, self.settings, input_shapes, shapes)
+
+        def call(*operands: np.ndarray) -> list[np.ndarray]:
+            results = function(*self._arranged(operands, nothing))
+            return [results[j] for j in self.kept]
+
+        return call
 
 
 class _Value(NamedTuple):
@@ -67,8 +106,9 @@ class _Value(NamedTuple):
     def twin(self, *operands: Array) -> Matrices:
         return list(self.kernel.twin(*operands))
 
-    def native(self, *operands: Array) -> Matrices:
-        return _call_core(self.kernel.name, self.kernel, operands, self.shapes(operands))
+    def core_call(self, operands: Sequence[Any]) -> _CoreCall | None:
+        shapes = self.shapes(operands)
+        return _CoreCall(self.kernel.name, self.kernel, range(len(operands)), shapes, range(len(shapes)))
 
 
 class _Derivative(NamedTuple):
@@ -99,17 +139,14 @@ class _Derivative(NamedTuple):
         zeros = [jnp.zeros_like(output) for output in outputs[: self.kernel.smooth_outputs]]
         return list(self.kernel.cotangents(inputs, outputs, self.moving, replaced(zeros, self.seeded, given)))
 
-    def native(self, *operands: Array) -> Matrices:
+    def core_call(self, operands: Sequence[Any]) -> _CoreCall | None:
         if self.seeded is None or not self.kernel.has_adjoint(self.moving, self.seeded):
-            return _over_batch(self.twin, *operands)
-        inputs, outputs, given = self._split(operands)
-        nothing = jnp.zeros((1,) * (operands[0].ndim - 2) + (0, 0))
-        cotangents = replaced([nothing] * len(outputs), self.seeded, given)
+            return None
+        inputs, outputs, given = self._split(range(len(operands)))
+        cotangents = replaced(list[int | None]([None] * len(outputs)), self.seeded, given)
         shapes = replaced([(0, 0)] * len(inputs), self.moving, self.shapes(operands))
-        results = _call_core(
-            f"{self.kernel.name} adjoint", self.kernel, [*inputs, *outputs, *cotangents], shapes
-        )
-        return [results[j] for j in self.moving]
+        sources = [*inputs, *outputs, *cotangents]
+        return _CoreCall(f"{self.kernel.name} adjoint", self.kernel, sources, shapes, self.moving)
 
 
 _Job = _Value | _Derivative
@@ -132,9 +169,10 @@ def _lowered_to_twin(context: Any, *operands: Any, job: _Job) -> Any:
 
 def _lowered_on_cpu(context: Any, *operands: Any, job: _Job) -> Any:
     # An exported program must run where this core is not installed.
-    if context.module_context.lowering_parameters.for_export or not active_core().library:
-        return _lowered_to_twin(context, *operands, job=job)
-    return mlir.lower_fun(job.native)(context, *operands)
+    is_native = active_core().library and not context.module_context.lowering_parameters.for_export
+    if is_native and (call := job.core_call(context.avals_in)):
+        return mlir.lower_fun(call.through_xla)(context, *operands)
+    return _lowered_to_twin(context, *operands, job=job)
 
 
 def _value_jvp(inputs: Matrices, tangents: Sequence[Any], *, job: _Value) -> tuple[Matrices, list[Any]]:
@@ -187,6 +225,23 @@ def _primitive(name: str, jvp: Callable[..., Any]) -> Primitive:
 _value = _primitive("value", _value_jvp)
 _tangent, _adjoint = _primitive("tangent", _derivative_jvp), _primitive("adjoint", _derivative_jvp)
 ad.primitive_transposes[_tangent] = ad.primitive_transposes[_adjoint] = _transposed
+
+# As in linalg/direct/rules.py.
+DIRECT_RULES = {
+    primitive.name: lambda site, job: job.core_call(site.inputs).in_numpy(site.inputs)
+    for primitive in (_value, _adjoint)
+}
+
+
+def twin_in_place_of(equation: Any) -> Any:
+    """The traced twin, if the equation is a kernel's derivative that the core does not have."""
+    if equation.primitive not in (_tangent, _adjoint):
+        return None
+    job, operands = equation.params["job"], [atom.aval for atom in equation.invars]
+    if job.core_call(operands):
+        return None
+    shapes = [jax.ShapeDtypeStruct(operand.shape, operand.dtype) for operand in operands]
+    return jax.make_jaxpr(partial(_over_batch, job.twin))(*shapes)
 
 
 def run(kernel: Any, inputs: Matrices) -> Matrices:

@@ -9,13 +9,13 @@ import numpy as np
 from jax import Array, lax
 
 from rbcjax.linalg.derivatives import forward_mode
+from rbcjax.linalg.direct.dispatch import Direct
 from rbcjax.linalg.quadratic import rows
 from rbcjax.model.definition import parameter_names, variable_names
 from rbcjax.model.equations import Values
 from rbcjax.model.planner import Planner, picked, stacked
 from rbcjax.model.structural import StructuralModel
 from rbcjax.parameters.space import as_number
-from rbcjax.runtime.compilation import outermost_jit
 from rbcjax.runtime.errors import ModelError, SolutionError, listing, require_known
 from rbcjax.runtime.status import Status
 from rbcjax.solvers.linear_quadratic.regulator import Approximation, Checks, approximate, solve_planner
@@ -163,6 +163,6 @@ class QuadraticApproximation(Solver):
         return FirstOrder().failure(model, vector, status)
 
 
-@partial(outermost_jit, static_argnums=(0, 1))
+@partial(Direct, static_argnums=(0, 1))
 def _checks(solver: QuadraticApproximation, model: StructuralModel, vector: Array) -> Checks:
     return solver._checked_solution(model, vector)[1]

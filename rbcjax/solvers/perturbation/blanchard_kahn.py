@@ -4,12 +4,14 @@ A unique stable solution needs as many stable roots as predetermined variables, 
 This runs outside compiled code, so it can use SciPy's QZ decomposition.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
+from rbcjax.linalg.direct.dispatch import Direct
 from rbcjax.linalg.quadratic import UNIT_ROOT_MARGIN
 from rbcjax.linalg.scaling import equilibration
 from rbcjax.model.equations import Equations
@@ -58,8 +60,9 @@ def _in_even_units(equations: Equations, linear: Linearisation) -> Linearisation
     nonzero = sizes[sizes > 0]
     if not (nonzero.size and np.isfinite(sizes).all() and nonzero.max() > _UNEVEN * nonzero.min()):
         return linear
-    of_shocks = np.abs(linear.shock) @ np.asarray(typical_shocks(equations, linear.values))[:, None]
-    by_row, by_column = map(np.asarray, jax.jit(equilibration)(sizes, of_shocks, False)[0])
+    typical = Direct(partial(typical_shocks, equations), ())(linear.values)
+    of_shocks = np.abs(linear.shock) @ typical[:, None]
+    by_row, by_column = map(np.asarray, Direct(equilibration, 2)(sizes, of_shocks, False)[0])
     return linear._replace(
         lead=by_row * linear.lead * by_column[:, list(equations.timing.forward)],
         now=by_row * linear.now * by_column,

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from jax import Array
 
+from rbcjax.linalg.direct.dispatch import Direct
 from rbcjax.model.structural import StructuralModel
-from rbcjax.runtime.compilation import outermost_jit
 from rbcjax.runtime.errors import ModelError, RbcjaxError, SolutionError
 from rbcjax.runtime.status import Status
 from rbcjax.solvers.perturbation.blanchard_kahn import explain
@@ -30,7 +30,7 @@ def linearised(model: StructuralModel, vector: Array) -> Linearisation:
     return linearise(model.equations, model.values_at(vector))
 
 
-compiled_linearisation = outermost_jit(linearised)
+compiled_linearisation = Direct(linearised)
 
 
 def _require_equations(model: StructuralModel, order: int) -> None:

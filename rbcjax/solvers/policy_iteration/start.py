@@ -8,9 +8,9 @@ import jax
 import numpy as np
 from jax import Array
 
+from rbcjax.linalg.direct.dispatch import Direct
 from rbcjax.linalg.quadratic import UNIT_ROOT_MARGIN
 from rbcjax.linalg.units import TINY
-from rbcjax.runtime.compilation import outermost_jit
 from rbcjax.runtime.errors import ModelError, SolutionError, counted
 from rbcjax.runtime.status import Status
 from rbcjax.solvers.model import Model
@@ -37,7 +37,7 @@ class Start(NamedTuple):
     measurement_std: np.ndarray
 
 
-@outermost_jit
+@Direct
 def _first_order(model: Model, vector: Array) -> tuple[Linearisation, StateSpace, Array]:
     linear = model.linearised(vector)
     return linear, *solve_linear(model.equations, linear)

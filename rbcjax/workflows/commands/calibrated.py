@@ -14,9 +14,9 @@ from rbcjax.dynare.calibration import calibration
 from rbcjax.dynare.state import DETERMINISTIC, PARAMETER, SHOCK, VARIABLE, Covariance, State, Value, known
 from rbcjax.dynare.steady_matlab import steady_state_file
 from rbcjax.dynare.structures.covariances import covariance_matrix, fixed_size
+from rbcjax.linalg.direct.dispatch import Direct
 from rbcjax.model.equations import GUESS, Values
 from rbcjax.model.structural import StructuralModel
-from rbcjax.runtime.compilation import outermost_jit
 from rbcjax.runtime.source import Place
 from rbcjax.runtime.status import Status
 from rbcjax.solvers.model import Model
@@ -38,17 +38,17 @@ class _Formulas:
     model: StructuralModel = field(compare=False)
 
 
-@outermost_jit
+@Direct
 def _linearised(formulas: _Formulas, values: Values) -> Linearisation:
     return linearise(formulas.model.equations, values)
 
 
-@outermost_jit
+@Direct
 def _solved(formulas: _Formulas, linear: Linearisation) -> tuple[StateSpace, Array]:
     return solve_linear(formulas.model.equations, linear)
 
 
-@partial(outermost_jit, static_argnums=(0, 1, 2))
+@partial(Direct, static_argnums=(0, 1, 2))
 def _expanded(formulas: _Formulas, solver: HigherOrder, has_roots: bool, linear: Linearisation) -> Expansion:
     return expansion_at(solver, formulas.model, linear, has_roots)
 

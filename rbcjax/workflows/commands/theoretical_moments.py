@@ -11,13 +11,13 @@ from jax import Array
 
 from rbcjax.dynare.options import listed_numbers
 from rbcjax.dynare.structures.values import as_array, cell_column, column
+from rbcjax.linalg.direct.dispatch import Direct
 from rbcjax.moments.filters import Filter
 from rbcjax.moments.population import filtered_autocovariances, filtered_variance_by_shock, needs_projection
 from rbcjax.outputs.responses import impulse_responses
 from rbcjax.outputs.second_moments import total_and_shares, without_rounding_error
 from rbcjax.runtime import limits
 from rbcjax.runtime.arrays import AnyArray
-from rbcjax.runtime.compilation import outermost_jit
 from rbcjax.runtime.notes import Note
 from rbcjax.solvers.model import Model
 from rbcjax.solvers.solution import Solution
@@ -58,10 +58,10 @@ class _SecondMoments(NamedTuple):
         return _SecondMoments(_where_they_exist(self.covariances, exists), by_shock)
 
 
-_autocovariances = outermost_jit(filtered_autocovariances, static_argnums=(1, 2, 3))
+_autocovariances = Direct(filtered_autocovariances, static_argnums=(1, 2, 3))
 
 
-@partial(outermost_jit, static_argnums=(1, 2, 3))
+@partial(Direct, static_argnums=(1, 2, 3))
 def _first_order_moments(system: StateSpace, filter: Filter, lags: int, projected: bool) -> tuple[Array, ...]:
     by_shock = filtered_variance_by_shock(system, filter, projected)[0]
     return *filtered_autocovariances(system, filter, lags, projected), by_shock

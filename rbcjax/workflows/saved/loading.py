@@ -83,7 +83,10 @@ def _estimate_from(saved: SavedFit, problem: Problem) -> Estimate:
         objective = with_endogenous_prior(objective.normalised()[0])
     elif isinstance(objective, MomentCovariance):
         errors = moment_errors(
-            objective, vector, curvature(Batch(objective), region, vector, True), region.dimension
+            objective,
+            vector,
+            curvature(Batch(objective, is_brief=True), region, vector, True),
+            region.dimension,
         )
         if test := values.get("j_test"):
             errors = errors._replace(j_test=ChiSquare.of(test["statistic"], test["df"]))
