@@ -23,7 +23,7 @@ from rbcjax.bayes.smc import Particles, temper
 from rbcjax.linalg.direct.keys import new_key, split_keys
 from rbcjax.objectives.base import Objective
 from rbcjax.objectives.protocols import MomentCovariance
-from rbcjax.optimise.batches import Batch, is_small
+from rbcjax.optimise.batches import Batch, evaluate_many, is_small
 from rbcjax.optimise.estimation import for_posterior, require_objective
 from rbcjax.optimise.identity import describe_run
 from rbcjax.optimise.remarks import idle_notes, unseen_mean_notes
@@ -80,12 +80,13 @@ def _run_smc(run: _Run, populations: int, particles: int, before_nuts: bool) -> 
         # A tight prior may lie where the model solves, and no search point does.
         modes = None
 
-    def compile_gradients() -> None:
+    def compile_likelihood() -> None:
+        evaluate_many(run.objective, run.prior.region.base[None], particles)
         if before_nuts:
             Batch(run.objective)(run.prior.region.base[None])
 
     with (
-        meanwhile(compile_gradients),
+        meanwhile(compile_likelihood),
         progress_bar(run.progress, "Tempering", 100 * populations, "steps") as advance,
     ):
         keys = split_keys(new_key(run.seed), populations)

@@ -93,22 +93,25 @@ def _moved(
     if modes is not None:
         # A narrow mode holds no particle while it is light, and no local move would find it later.
         mixture = mixture.joined(modes.widened(temperature**-0.5), _SHARE_OF_MODES)
+    density = mixture.log_density(start)
     for move in range(1, MOST_MOVES + 1):
         is_independent = rng.uniform(size=count) < share_independent
         walked = particles.points + scale * mixture.steps(rng, count)[1]
         proposed = np.where(is_independent[:, None], mixture.draw(rng, count), walked)
         candidates, _ = _evaluated(objective, prior, proposed)
         with np.errstate(invalid="ignore"):
+            proposed_density = mixture.log_density(proposed)
             gain = (
                 temperature * (candidates.loglik - particles.loglik)
                 + candidates.log_prior
                 - particles.log_prior
             )
-            gain += is_independent * (mixture.log_density(particles.points) - mixture.log_density(proposed))
+            gain += is_independent * (density - proposed_density)
         accepted = np.log(rng.uniform(size=count)) < gain
         particles = Particles(
             *(np.where(accepted, new.T, old.T).T for new, old in zip(candidates, particles, strict=True))
         )
+        density = np.where(accepted, proposed_density, density)
         rates = [accepted[kind].mean() if kind.any() else 0.25 for kind in (is_independent, ~is_independent)]
         scale *= math.exp(rates[1] - 0.25)
         share_independent = float(np.clip(10 * rates[0], 0.1, 0.7))

@@ -9,6 +9,7 @@ from contextlib import redirect_stdout
 
 from rbcjax.cli.arguments import parse
 from rbcjax.cli.commands import run_command
+from rbcjax.cli.runtime import prepare_process
 from rbcjax.runtime.errors import RbcjaxError, SolutionError
 from rbcjax.runtime.text import printable
 
@@ -28,6 +29,7 @@ def _show(text: str) -> None:
 
 def main(argv: Sequence[str] | None = None) -> int:
     options = parse(argv)
+    prepare_process()
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")

@@ -20,12 +20,16 @@ def choose_device(device: str | None) -> None:
         )
 
 
-def start_jax(device: str | None) -> None:
+def prepare_process() -> None:
+    """Before NumPy is imported."""
     # Threads only slow BLAS down on matrices this small; chunks run in parallel instead.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Importing and tracing make millions of lasting objects, which the collector would keep scanning.
-    gc.set_threshold(200_000, 50, 100)
+    gc.set_threshold(1_000_000, 50, 100)
     atexit.register(gc.freeze)
+
+
+def start_jax(device: str | None) -> None:
     import jax
 
     import rbcjax.runtime.precision  # noqa: F401

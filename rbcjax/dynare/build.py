@@ -13,13 +13,14 @@ from rbcjax.dynare.keywords import SMOOTHERS
 from rbcjax.dynare.limits import within_limits
 from rbcjax.dynare.reader import ModFile
 from rbcjax.dynare.state import SHOCK, VARIABLE, State
-from rbcjax.dynare.system import GIVEN_LEAST_SIZE, GIVEN_TOLERANCE, System, stacked_values
+from rbcjax.dynare.system import GIVEN_LEAST_SIZE, GIVEN_TOLERANCE, System
 from rbcjax.dynare.weights import free_remainders, tagged_weights, weight_refusals, with_simplexes
 from rbcjax.model.digest import digest_of
 from rbcjax.model.equations import STEADY_TOLERANCE, Equations, ShockSize
 from rbcjax.model.graph import Graph
 from rbcjax.model.program import Program
 from rbcjax.model.structural import StructuralModel
+from rbcjax.model.values import stacked_values
 from rbcjax.parameters.origin import Label, Origin
 from rbcjax.parameters.space import ParameterSpace
 from rbcjax.runtime.errors import ModelError, RbcjaxWarning, listing

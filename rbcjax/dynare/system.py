@@ -20,6 +20,7 @@ from rbcjax.model.program import Program
 from rbcjax.model.staged import staged_formulas
 from rbcjax.model.stages import Stage, stages_behind
 from rbcjax.model.symbolic import Symbolic
+from rbcjax.model.values import stacked_values, with_values
 from rbcjax.runtime.errors import counted, listing
 from rbcjax.runtime.source import Place
 
@@ -35,10 +36,6 @@ def _label(number: int, equation: Equation) -> str:
     line = equation.place.line
     text = " ".join(line.text[equation.place.column :].split(";")[0].split())
     return f"equation {number}{name} (line {line.number}: {text[:60]})"
-
-
-def stacked_values(values: Values, names: Sequence[str]) -> Array:
-    return jnp.array([values[name] for name in names], float)
 
 
 class System:
@@ -219,7 +216,8 @@ class System:
 
             def given(values: Values) -> tuple[Array, Values]:
                 found = program(stacked_values(values, read))
-                values = values | {name: found[j] for j, name in enumerate(closed) if j >= len(declared)}
+                if derived := list(closed)[len(declared) :]:
+                    values = with_values(values, derived, found[len(declared) :])
                 return completed(
                     jnp.concatenate([found[: len(declared)], stacked_values(values, parameters)])
                 ), values

@@ -37,6 +37,8 @@ UNIT_ROOT_MARGIN = 1e-6
 TARGET_RESIDUAL = 1e-13
 ACCEPTED_RESIDUAL = 1e-10
 MAX_PASSES = 6
+# A relative miss this small is the rounding error of computing it, which Newton's step could not remove.
+_ROUNDING_MISS = 1e-14
 # An unlucky trial can make E or F explode by accident, so a refusal stands only when so many trials in
 # a row agree on it; and one more, if it met a pivot this large.
 _SAFE_PIVOT, _AGREEING_TRIALS = 1e3, 2
@@ -123,8 +125,10 @@ def _newton_step(e: Array, f: Array, g: Array, h: Array, x: Array, wanted: Array
     """
     feedback = invert(constant(jnp.eye(f.shape[0]), f) - product(x, g))
     left, carried = product(f, feedback), product(feedback, product(x, e))
-    right = jnp.where(wanted[None, None], e + product(g, carried), 0)
-    step = sum_series(left, right, h + product(f, carried) - x, tolerance=1e-8)[0]
+    miss = h + product(f, carried) - x
+    is_worthwhile = wanted & ~(size(miss) < _ROUNDING_MISS * size(x))
+    right = jnp.where(is_worthwhile[None, None], e + product(g, carried), 0)
+    step = sum_series(left, right, miss, tolerance=1e-8)[0]
     return x + step, feedback + product(product(feedback, step), product(g, feedback))
 
 

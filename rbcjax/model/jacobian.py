@@ -16,11 +16,12 @@ from rbcjax.model.equations import Equations, Residuals, Values
 from rbcjax.model.graph import Graph, TooLarge
 from rbcjax.model.symbolic import Symbolic
 from rbcjax.model.tracing import traced_nodes
+from rbcjax.model.values import stacked_values
 from rbcjax.runtime.arrays import AnyArray
 
 
 def packed(steady: Array, values: Values) -> Array:
-    return jnp.concatenate([steady, jnp.array(list(values.values()), float)])
+    return jnp.concatenate([steady, stacked_values(values, list(values))])
 
 
 class Flattened(NamedTuple):

@@ -6,7 +6,6 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 
-import jax.numpy as jnp
 from jax import Array
 
 from rbcjax.model.definition import Names, parameter_names, variable_names
@@ -14,6 +13,7 @@ from rbcjax.model.digest import digest_of
 from rbcjax.model.equations import Equations, Values
 from rbcjax.model.planner import Planner
 from rbcjax.model.steady_state import calibrated
+from rbcjax.model.values import VectorValues
 from rbcjax.parameters.declarations import Declaration, Parameter
 from rbcjax.parameters.origin import Origin
 from rbcjax.parameters.space import ParameterSpace, Params
@@ -92,7 +92,7 @@ class StructuralModel:
     def values_at(self, vector: Array) -> Values:
         """A parameter vector by name, as the equations take it. Every trace of the model starts here."""
         self.check_functions()
-        return dict(zip(self.parameters, jnp.unstack(vector), strict=True))
+        return VectorValues(list(self.parameters), vector)
 
     def residuals(self, vector: Array, lag: Array, now: Array, lead: Array, shock: Array) -> Array:
         """Each equation's residual at any point. The dated arrays hold all of `equations.variables`."""

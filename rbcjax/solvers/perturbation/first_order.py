@@ -18,6 +18,7 @@ from rbcjax.linalg.quadratic import derivative_sizes, rows
 from rbcjax.linalg.units import finite_sizes, within_tolerance
 from rbcjax.model.equations import Equations, ShockSize, Values
 from rbcjax.model.jacobian import packed, traced_jacobian
+from rbcjax.model.values import stacked_values
 from rbcjax.runtime.status import Status
 from rbcjax.statespace.specification import first_failure
 from rbcjax.statespace.system import StateSpace
@@ -112,6 +113,9 @@ def linearise(equations: Equations, parameters: Values) -> Linearisation:
 
 
 def evaluated(sizes: Iterable[ShockSize], values: Values) -> Array:
+    sizes = list(sizes)
+    if len(names := [size for size in sizes if isinstance(size, str)]) == len(sizes):
+        return stacked_values(values, names)
     numbers = [values[s] if isinstance(s, str) else s(values) if callable(s) else s for s in sizes]
     return jnp.array(numbers, float)
 

@@ -1,10 +1,6 @@
 // One kernel call's operands, for one point or for a lane's worth of points.
 #pragma once
 
-#ifdef __AVX2__
-#include <immintrin.h>
-#endif
-
 #include "matrix.hpp"
 
 namespace rbcjax {
@@ -20,19 +16,6 @@ ALWAYS_INLINE void copy_row(const double* from, double* to, int count) {
   for (; j + kLanes <= count; j += kLanes) __builtin_memcpy(to + j, from + j, sizeof(Vec));
   for (; j < count; ++j) to[j] = from[j];
 }
-
-// Turns four entries of each of four points into four points' lanes of each entry, and back.
-#if defined(__AVX2__) && !defined(__AVX512F__)
-#define RBCJAX_TRANSPOSES_FOUR
-ALWAYS_INLINE void transpose_four(Vec* a) {
-  const __m256d even01 = _mm256_unpacklo_pd(a[0], a[1]), odd01 = _mm256_unpackhi_pd(a[0], a[1]);
-  const __m256d even23 = _mm256_unpacklo_pd(a[2], a[3]), odd23 = _mm256_unpackhi_pd(a[2], a[3]);
-  a[0] = _mm256_permute2f128_pd(even01, even23, 0x20);
-  a[1] = _mm256_permute2f128_pd(odd01, odd23, 0x20);
-  a[2] = _mm256_permute2f128_pd(even01, even23, 0x31);
-  a[3] = _mm256_permute2f128_pd(odd01, odd23, 0x31);
-}
-#endif
 
 inline void load_lanes(const Operand from, ptrdiff_t first, Vec* to, ptrdiff_t count) {
   ptrdiff_t k = 0;

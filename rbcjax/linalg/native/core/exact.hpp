@@ -2,7 +2,7 @@
 // explains the method and each threshold.
 #pragma once
 
-#include "reverse.hpp"
+#include "chandrasekhar.hpp"
 
 namespace rbcjax {
 
@@ -62,10 +62,10 @@ struct Level {
     backward = m.matrix * a;
     spread_turned = transposed(spread);
     log_det = m.log_det;
-    const Var<S> information = transposed(backward) * (j * a) + j, mirrored = transposed(information);
+    const Var<S> information = plus_product(j, transposed(backward), j * a), symmetric = symmetric_part(information);
     is_regular = abs(trace(*m.matrix)) < kSingular;
-    is_accurate = size(*information - *mirrored) <= kLopsided * size(*information);
-    return of(a * backward, symmetric_part(a * spread * a_turned + c), combined(0.5, information, 0.5, mirrored));
+    is_accurate = 2 * sum_of([](Vec x, Vec y) { return abs(x - y); }, *information, *symmetric) <= kLopsided * size(*information);
+    return of(a * backward, symmetric_part(plus_product(c, a * spread, a_turned)), symmetric);
   }
 
   static Level of(Var<S> a, Var<S> c, Var<S> j) { return {a, c, j, transposed(a), {}, {}, {}, flag<S>(true), flag<S>(true)}; }
@@ -76,8 +76,8 @@ template <class S>
 struct Meeting {
   Var<S> surprise, updated, fall;
 
-  Meeting(Var<S> means, Var<S> linear, Var<S> j, Var<S> spread_turned) : surprise(linear - means * j) {
-    updated = means + surprise * spread_turned;
+  Meeting(Var<S> means, Var<S> linear, Var<S> j, Var<S> spread_turned) : surprise(plus_product(linear, means, j, -1)) {
+    updated = plus_product(means, surprise, spread_turned);
     fall = dot(means, linear) + dot(surprise, updated);
   }
 };
@@ -95,8 +95,19 @@ struct Exact {
     const Var<S> t = in[kTransition], z = in[kLoading], r = in[kImpact] * in[kFactor], d = in[kDirect] * in[kFactor];
     const Var<S> d_turned = transposed(d);
     const Filter<S> filter{t, z, r * transposed(r), r * d_turned, d * d_turned + diagonal_of_squares(in[kErrors])};
-    const Var<S> reference = filter.reference();
-    const Var<S> start = (settings[1] ? in[kStartCovariance] : solve_lyapunov(t, filter.noise)) - reference;
+    const Var<S> first_covariance = settings[1] ? in[kStartCovariance] : solve_lyapunov(t, filter.noise);
+    if constexpr (kPoints<S> == 1) {
+      const bool is_stationary_and_complete = !settings[1] && !settings[2];
+      if (is_stationary_and_complete && suits_chandrasekhar(t->rows, z->rows, in[kData]->rows)) {
+        if (const auto found = chandrasekhar({t, z, filter.cross, filter.own, first_covariance}, in[kData], settings[0])) {
+          out[kValue] = combined(1, found->constant, -0.5, found->quadratic);
+          out[kQuadratic] = found->quadratic;
+          out[kIsRegular] = out[kIsAccurate] = Matrix<S>::scalar(1);
+          return;
+        }
+      }
+    }
+    const Var<S> reference = filter.reference(), start = first_covariance - reference;
     const auto first = filter.step(reference);
     const Var<S> seen = first.whitening.matrix * z, gain_turned = transposed(first.gain);
     const Var<S> whitened = in[kData] * transposed(first.whitening.matrix);
@@ -127,14 +138,14 @@ struct Exact {
             constant = combined(1, constant, -0.5, m.log_det);
             quadratic = quadratic - met.fall;
             if (!pairs && from + count == length) break;
-            mean = met.updated * level->a_turned + some_rows(means, 0, 1);
-            covariance = symmetric_part(level->a * spread * level->a_turned + level->c);
+            mean = plus_product(some_rows(means, 0, 1), met.updated, level->a_turned);
+            covariance = symmetric_part(plus_product(level->c, level->a * spread, level->a_turned));
             if (!pairs) break;
           }
           const auto of_each_pair = [&](Var<S> a, int which) { return some_rows(a, odd + which, pairs, 2); };
           const Meeting<S> met(of_each_pair(means, 0), of_each_pair(linear, 1), level->j, level->spread_turned);
-          means = met.updated * level->a_turned + of_each_pair(means, 1);
-          linear = met.surprise * level->backward + of_each_pair(linear, 0);
+          means = plus_product(of_each_pair(means, 1), met.updated, level->a_turned);
+          linear = plus_product(of_each_pair(linear, 0), met.surprise, level->backward);
           constant = combined(1, constant, -0.5 * pairs, level->log_det);
           quadratic = quadratic - met.fall;
           is_regular = is_regular && level->is_regular;

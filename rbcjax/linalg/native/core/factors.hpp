@@ -1,7 +1,7 @@
 // Inverses, and the whitening of a covariance matrix. The twins are in lanes.py and factors.py.
 #pragma once
 
-#include "matrix.hpp"
+#include "large_inverse.hpp"
 
 namespace rbcjax {
 
@@ -124,6 +124,8 @@ ALWAYS_INLINE Matrix<S> invert(const Matrix<S>& a, S* log_det = nullptr) {
     if (a.rows == 3) return invert_tiny<3>(a, log_det);
     if (a.rows == 4) return invert_tiny<4>(a, log_det);
     if (a.rows == 5) return invert_tiny<5>(a, log_det);
+  } else if (a.rows >= kLeastLargeOrder) {
+    return invert_large(a, log_det);
   }
   return invert_any(a, log_det);
 }

@@ -4,6 +4,10 @@
 // neighbouring entries of one point, and zeros fill up the row. So one loop over a row serves both.
 #pragma once
 
+#ifdef __AVX2__
+#include <immintrin.h>
+#endif
+
 #include "arena.hpp"
 
 namespace rbcjax {
@@ -101,6 +105,19 @@ ALWAYS_INLINE void zero_unless(Flag<S> condition, const Matrix<S>& a) {
   if (any(!condition)) set(a, [=](Vec x) { return select(condition, x, Vec{}); }, a);
 }
 
+// Turns four entries of each of four points into four points' lanes of each entry, and back.
+#if defined(__AVX2__) && !defined(__AVX512F__)
+#define RBCJAX_TRANSPOSES_FOUR
+ALWAYS_INLINE void transpose_four(Vec* a) {
+  const __m256d even01 = _mm256_unpacklo_pd(a[0], a[1]), odd01 = _mm256_unpackhi_pd(a[0], a[1]);
+  const __m256d even23 = _mm256_unpacklo_pd(a[2], a[3]), odd23 = _mm256_unpackhi_pd(a[2], a[3]);
+  a[0] = _mm256_permute2f128_pd(even01, even23, 0x20);
+  a[1] = _mm256_permute2f128_pd(odd01, odd23, 0x20);
+  a[2] = _mm256_permute2f128_pd(even01, even23, 0x31);
+  a[3] = _mm256_permute2f128_pd(odd01, odd23, 0x31);
+}
+#endif
+
 template <class S>
 Matrix<S> transposed(const Matrix<S> a) {
   if constexpr (kPoints<S> > 1) return Matrix<S>::of(a.columns, a.rows, [&](int i, int j) { return a(j, i); });
@@ -111,7 +128,15 @@ Matrix<S> transposed(const Matrix<S> a) {
     const double* rows[kLanes];
     UNROLLED for (int lane = 0, i = k * kLanes; lane < kLanes; ++lane, ++i)
       rows[lane] = reinterpret_cast<const double*>(i < a.rows ? a.row(i) : zeros);
-    for (int j = 0; j < a.columns; ++j) result.row(j)[k] = from_lanes<Vec>([&](int lane) { return rows[lane][j]; });
+    int j = 0;
+#ifdef RBCJAX_TRANSPOSES_FOUR
+    for (Vec four[4]; j + 4 <= a.columns; j += 4) {
+      UNROLLED for (int lane = 0; lane < 4; ++lane) four[lane] = _mm256_load_pd(rows[lane] + j);
+      transpose_four(four);
+      UNROLLED for (int next = 0; next < 4; ++next) result.row(j + next)[k] = four[next];
+    }
+#endif
+    for (; j < a.columns; ++j) result.row(j)[k] = from_lanes<Vec>([&](int lane) { return rows[lane][j]; });
   }
   return result;
 }

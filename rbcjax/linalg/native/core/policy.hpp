@@ -75,12 +75,14 @@ struct PolicyAdjoint : Policy {
     const Matrix<S> p_bar = call.cotangent(kInputs + kOutputs + kOnStates, p.rows, p.columns);
     const Matrix<S> q_bar = call.cotangent(kInputs + kOutputs + kOnShocks, q.rows, q.columns);
     const Matrix<S> t_turned = transposed(rows_at(p, states)), x_turned = transposed(rows_at(p, forward));
-    const Matrix<S> of_forward = rows_at(k_inverse, forward);
+    const Leads<S> leads(lead, forward);
+    const Matrix<S> expected = leads.of_variables(k_inverse);
 
     const Matrix<S> shock_bar = product(turned(k_inverse), q_bar, -1), lag_bar = product(turned(k_inverse), p_bar, -1);
     const Matrix<S> future_bar = add_product(shock_bar * transposed(rows_at(q, states)), lag_bar, t_turned);
-    const Matrix<S> left = transposed(product(of_forward, lead, -1));
-    const Matrix<S> correction = product(turned(of_forward), sum_series(left, &t_turned, product(turned(lead), future_bar)), -1);
+    const Matrix<S> left = transposed(product(expected, leads.placement(), -1));
+    const Matrix<S> sums = sum_series(left, &t_turned, product(turned(leads.placement()), future_bar));
+    const Matrix<S> correction = product(turned(expected), sums, -1);
     add_to(lag_bar, correction);
     add_product(future_bar, correction, t_turned);
 

@@ -1,110 +1,31 @@
-// Matrix products, blocked so that the sums stay in registers.
+// Matrix products. Each goes to the loops that suit its size.
 #pragma once
 
-#include "matrix.hpp"
+#include "large_product.hpp"
 
 namespace rbcjax {
 
-// A left factor is read an entry at a time, so it can be transposed for nothing. Its entries may be
-// doubles that all lanes share.
-template <class Entry>
-struct Left {
-  const Entry* data;
-  int rows, columns;
-  ptrdiff_t down, across;
-
-  Left turned() const { return {data, columns, rows, across, down}; }
-};
-
-template <class S>
-ALWAYS_INLINE Left<S> as_left(const Matrix<S>& a) {
-  return {reinterpret_cast<const S*>(a.data), a.rows, a.columns, a.stride * kLanes / kPoints<S>, 1};
-}
-
-struct Run {
-  Vec* data;
-  ptrdiff_t stride;
-};
-
-// Twelve sums, three entries of the right factor and one of the left fill AVX2's sixteen registers.
-constexpr int kBlockRows = 4, kBlockWidth = 3;
-
-template <int Rows, int Width, bool Adds, class Entry>
-ALWAYS_INLINE void multiply_block(const Entry* a, const Left<Entry>& left, Run b, Run c, double factor) {
-  Vec sums[Rows][Width] = {};
-  for (int k = left.columns; k > 0; --k, a += left.across, b.data += b.stride) {
-    UNROLLED for (int i = 0; i < Rows; ++i) {
-      const Entry entry = a[i * left.down];
-      UNROLLED for (int j = 0; j < Width; ++j) sums[i][j] += entry * b.data[j];
-    }
+template <bool Adds, class S, class Entry>
+ALWAYS_INLINE void multiply(const Left<Entry>& left, const Matrix<S>& right, const Matrix<S>& result, double factor) {
+  if constexpr (kPoints<S> == 1) {
+    if (is_large(left, right)) return multiply_large(left, right, result, factor, Adds);
   }
-  UNROLLED for (int i = 0; i < Rows; ++i) {
-    UNROLLED for (int j = 0; j < Width; ++j) {
-      Vec& result = c.data[i * c.stride + j];
-      result = Adds ? result + factor * sums[i][j] : factor * sums[i][j];
-    }
-  }
-}
-
-template <int Width, bool Adds, class Entry>
-ALWAYS_INLINE void multiply_panel(const Left<Entry>& left, Run b, Run c, double factor) {
-  for (int i = 0; i < left.rows;) {
-    const Entry* a = left.data + i * left.down;
-    const Run block{c.data + i * c.stride, c.stride};
-    // Five rows go as three and two: one row alone has too few sums to hide their latency.
-    const int rest = left.rows - i, count = rest == 5 ? 3 : std::min(rest, kBlockRows);
-    if (count == 4) multiply_block<4, Width, Adds>(a, left, b, block, factor);
-    else if (count == 3) multiply_block<3, Width, Adds>(a, left, b, block, factor);
-    else if (count == 2) multiply_block<2, Width, Adds>(a, left, b, block, factor);
-    else multiply_block<1, Width, Adds>(a, left, b, block, factor);
-    i += count;
-  }
-}
-
-// A panel of the right factor stays in the cache while every row of the left one passes.
-template <bool Adds, class Entry>
-__attribute__((noinline)) void multiply_runs(const Left<Entry>& __restrict left, Run b, Run c, int width, double factor) {
-  for (int j = 0; j < width;) {
-    const Run panel{b.data + j, b.stride}, result{c.data + j, c.stride};
-    const int rest = width - j, count = rest == 4 ? 2 : std::min(rest, kBlockWidth);
-    if (count == 3) multiply_panel<3, Adds>(left, panel, result, factor);
-    else if (count == 2) multiply_panel<2, Adds>(left, panel, result, factor);
-    else multiply_panel<1, Adds>(left, panel, result, factor);
-    j += count;
-  }
-}
-
-// With so short a sum, a row of the left factor stays in registers, and blocks would cost more than they save.
-template <int Inner, bool Adds>
-__attribute__((noinline)) void multiply_short(const Left<Vec>& __restrict left, Run b, Run c, int width, double factor) {
-  for (int i = 0; i < left.rows; ++i, c.data += c.stride) {
-    Vec row[Inner];
-    UNROLLED for (int k = 0; k < Inner; ++k) row[k] = factor * left.data[i * left.down + k * left.across];
-    for (int j = 0; j < width; ++j) {
-      Vec sum = Adds ? c.data[j] + row[0] * b.data[j] : row[0] * b.data[j];
-      UNROLLED for (int k = 1; k < Inner; ++k) sum += row[k] * b.data[k * b.stride + j];
-      c.data[j] = sum;
-    }
-  }
-}
-
-template <bool Adds, class Entry>
-ALWAYS_INLINE void multiply(const Left<Entry>& left, Run b, Run c, int width, double factor) {
+  arena->operations += int64_t{2} * kPoints<S> * left.rows * left.columns * right.columns;
+  const Run b{right.data, right.stride}, c{result.data, result.stride};
   if constexpr (kPoints<Entry> > 1) {
     static constexpr decltype(&multiply_runs<Adds, Vec>) kByInner[] = {
         multiply_runs<Adds, Vec>, multiply_short<1, Adds>, multiply_short<2, Adds>, multiply_short<3, Adds>,
         multiply_short<4, Adds>,  multiply_short<5, Adds>, multiply_short<6, Adds>};
-    kByInner[left.columns <= 6 ? left.columns : 0](left, b, c, width, factor);
+    kByInner[left.columns <= 6 ? left.columns : 0](left, b, c, right.width, factor);
   } else {
-    multiply_runs<Adds>(left, b, c, width, factor);
+    multiply_runs<Adds>(left, b, c, right.width, factor);
   }
 }
 
 // c += factor a b. The result must not overlap a factor.
 template <class S, class Entry>
 ALWAYS_INLINE Matrix<S> add_product(const Matrix<S>& c, const Left<Entry>& a, const Matrix<S>& b, double factor = 1) {
-  arena->operations += int64_t{2} * kPoints<S> * a.rows * a.columns * b.columns;
-  multiply<true>(a, {b.data, b.stride}, {c.data, c.stride}, b.width, factor);
+  multiply<true>(a, b, c, factor);
   return c;
 }
 
@@ -115,8 +36,7 @@ ALWAYS_INLINE Matrix<S> add_product(const Matrix<S>& c, const Matrix<S>& a, cons
 
 template <class S, class Entry>
 ALWAYS_INLINE Matrix<S> set_product(const Matrix<S>& c, const Left<Entry>& a, const Matrix<S>& b, double factor = 1) {
-  arena->operations += int64_t{2} * kPoints<S> * a.rows * a.columns * b.columns;
-  multiply<false>(a, {b.data, b.stride}, {c.data, c.stride}, b.width, factor);
+  multiply<false>(a, b, c, factor);
   return c;
 }
 
@@ -132,6 +52,15 @@ ALWAYS_INLINE Matrix<S> product(const Matrix<S>& a, const Matrix<S>& b, double f
 
 template <class S>
 ALWAYS_INLINE Matrix<S> operator*(const Matrix<S>& a, const Matrix<S>& b) { return product(a, b); }
+
+// The same for a symmetric c, where a b is symmetric too.
+template <class S>
+void add_symmetric_product(const Matrix<S>& c, const Matrix<S>& a, const Matrix<S>& b) {
+  if constexpr (kPoints<S> == 1) {
+    if (is_large(as_left(a), b)) return add_symmetric_large(c, a, b);
+  }
+  add_product(c, a, b);
+}
 
 // The transpose of `a`, as a left factor.
 template <class S>

@@ -11,12 +11,42 @@ namespace rbcjax {
 constexpr double kOk = 0, kIndeterminate = 2, kNoStableSolution = 3, kInaccurate = 4, kUndecided = -1;
 constexpr double kUnitRootMargin = 1e-6, kTargetResidual = 1e-13, kAcceptedResidual = 1e-10;
 constexpr double kSafePivot = 1e3, kAgreeingTrials = 2, kLargestRule = 1e11, kExploded = 1e30;
+constexpr double kRoundingMiss = 1e-14;
 constexpr int kMaxPasses = 6;
 
 template <class S>
 struct LinearSystem {
   Positions states, forward;
   Matrix<S> lead, now, lag;
+};
+
+// The leads' matrix A as a product. If fewer equations have leads than there are forward-looking variables, the
+// unknowns can be those equations' expectations, which makes every block smaller. Otherwise they are the variables.
+template <class S>
+class Leads {
+ public:
+  Leads(const Matrix<S>& lead, Positions forward) : forward_(forward), placement_(lead) {
+    // In lanes, which rows are zero would depend on a point's neighbours.
+    if constexpr (kPoints<S> == 1) {
+      int32_t* const rows = take<int32_t>(lead.rows);
+      int count = 0;
+      for (int i = 0; i < lead.rows; ++i)
+        if (size(lead.some_rows(i, 1)) != 0) rows[count++] = i;
+      if (count >= lead.columns) return;
+      combinations_ = rows_at(lead, {rows, count});
+      placement_ = Matrix<S>::zeros(lead.rows, count);
+      for (int j = 0; j < count; ++j) placement_(rows[j], j) = 1;
+    }
+  }
+
+  // A is this times the map from the forward-looking variables to the unknowns.
+  const Matrix<S>& placement() const { return placement_; }
+  Matrix<S> of_forward(const Matrix<S>& a) const { return combinations_.columns ? combinations_ * a : a; }
+  Matrix<S> of_variables(const Matrix<S>& a) const { return of_forward(rows_at(a, forward_)); }
+
+ private:
+  Positions forward_;
+  Matrix<S> placement_, combinations_;
 };
 
 template <class S>
@@ -82,8 +112,9 @@ template <class S>
 Matrix<S> newton_step(const Blocks<S>& blocks, const Matrix<S>& x, Flag<S> wanted) {
   const auto& [e, f, g, h] = blocks;
   const Matrix<S> feedback = feedback_of(x, g), carried = feedback * (x * e), right = add_product(copy(e), g, carried);
-  zero_unless(wanted, right);
-  const Matrix<S> step = sum_series(f * feedback, &right, add_product(h - x, f, carried), 1e-8);
+  const Matrix<S> miss = add_product(h - x, f, carried);
+  zero_unless(wanted && !(size(miss) < kRoundingMiss * size(x)), right);
+  const Matrix<S> step = sum_series(f * feedback, &right, miss, 1e-8);
   add_to(x, step);
   return add_product(feedback, feedback * step, g * feedback);
 }
@@ -92,18 +123,19 @@ Matrix<S> newton_step(const Blocks<S>& blocks, const Matrix<S>& x, Flag<S> wante
 template <class S, class Trials>
 Solved<S> solve_scaled(const LinearSystem<S>& system, Trials first_trial) {
   const auto& [states, forward, lead, now, lag] = system;
-  const Matrix<S> trial = first_trial(0), result = Matrix<S>::zeros(now.rows, now.rows);
-  S verdict = splat<S>(kUndecided), residual{}, agreeing{};
+  const Leads<S> leads(lead, forward);
+  const Matrix<S> trial = leads.of_forward(first_trial(0)), result = Matrix<S>::zeros(now.rows, now.rows);
+  S verdict = splat<S>(kUndecided), residual{}, agreeing{}, rule_size{};
   Flag<S> is_open = flag<S>(true);
   for (int pass = 0; pass < kMaxPasses && any(is_open); ++pass) {
     const Scope scope;
-    const Matrix<S> k_inverse = copy(now), expected = lead * trial;
+    const Matrix<S> k_inverse = copy(now), expected = leads.placement() * trial;
     for (int i = 0; i < now.rows; ++i)
       for (int j = 0; j < states.count; ++j) k_inverse(i, states.at[j]) += expected(i, j);
     invert(k_inverse);
-    const Matrix<S> of_states = rows_at(k_inverse, states), on_lead = product(k_inverse, lead, -1);
-    const Blocks<S> blocks{product(of_states, lag, -1), rows_at(on_lead, forward), rows_at(on_lead, states),
-                           product(rows_at(k_inverse, forward), lag, -1) - trial};
+    const Matrix<S> of_states = rows_at(k_inverse, states), on_lead = product(k_inverse, leads.placement(), -1);
+    const Blocks<S> blocks{product(of_states, lag, -1), leads.of_variables(on_lead), rows_at(on_lead, states),
+                           leads.of_forward(product(rows_at(k_inverse, forward), lag, -1)) - trial};
     const Doubled<S> found = doubled(blocks, select(is_open, splat<S>(kUndecided), verdict));
     const Flag<S> is_ok = found.verdict == kOk;
     if (any(is_ok && is_open)) {
@@ -112,10 +144,11 @@ Solved<S> solve_scaled(const LinearSystem<S>& system, Trials first_trial) {
       const Matrix<S> rule = product(k_inverse, lag, -1), future = rows_at(rule, forward) * rows_at(rule, states);
       const S miss = size(add_product(add_product(copy(lag), now, rule), lead, future));
       residual = select(is_open, miss / (1 + size(rule) + size(future)), residual);
+      rule_size = select(is_ok && is_open, size(rows_at(rule, forward)), rule_size);
       assign_where(is_ok && is_open, result, k_inverse);
       assign_where(is_ok && is_open, trial, trial + found.h);
     }
-    if (any(!is_ok && is_open)) assign_where(!is_ok && is_open, trial, first_trial(pass + 1));
+    if (any(!is_ok && is_open)) assign_where(!is_ok && is_open, trial, leads.of_forward(first_trial(pass + 1)));
 
     agreeing = select(found.verdict == verdict, agreeing, S{}) + 1;
     verdict = found.verdict;
@@ -124,7 +157,7 @@ Solved<S> solve_scaled(const LinearSystem<S>& system, Trials first_trial) {
   }
   const Flag<S> is_ok = verdict == kOk, is_accurate = residual <= kAcceptedResidual && size(result) < kLargestRule;
   const S status = select((is_ok && !is_accurate) || verdict == kUndecided, splat<S>(kInaccurate), verdict);
-  return {result, select(is_ok && size(trial) > kLargestRule, splat<S>(kNoStableSolution), status)};
+  return {result, select(is_ok && (size(trial) > kLargestRule || rule_size > kLargestRule), splat<S>(kNoStableSolution), status)};
 }
 
 }  // namespace rbcjax

@@ -30,7 +30,7 @@ template <class S>
 class Var {
  public:
   Var() = default;
-  Var(const Matrix<S>& value, bool moves = false) : node_(new (take<Node>(1)) Node{value, {}, moves, false}) {}
+  Var(const Matrix<S>& value, bool moves = false) : node_(new (take<Node>(1)) Node{value, {}, nullptr, moves, false}) {}
 
   const Matrix<S>& operator*() const { return node_->value; }
   const Matrix<S>* operator->() const { return &node_->value; }
@@ -44,15 +44,40 @@ class Var {
   }
 
   void add_adjoint(const Matrix<S>& term, double factor = 1) const {
-    if (moves()) add_to(adjoint(), term, splat<S>(factor));
+    if (!moves()) return;
+    if (has_adjoint()) add_to(node_->adjoint, term, splat<S>(factor));
+    else set(unset_adjoint(), [=](Vec x) { return factor * x; }, term);
+  }
+
+  // Calls `update(the adjoint, whether it is still unset)`, and frees whatever that takes.
+  template <class Function>
+  void update_adjoint(Function update) const {
+    const bool is_first = !has_adjoint();
+    const Matrix<S> bar = is_first ? unset_adjoint() : node_->adjoint;
+    const Scope scope;
+    update(bar, is_first);
+  }
+
+  // The transpose, if it has been made.
+  const Matrix<S>* known_transpose() const { return node_->transpose; }
+
+  void note_transpose(Var other) const {
+    node_->transpose = &other.node_->value;
+    other.node_->transpose = &node_->value;
   }
 
  private:
   struct Node {
     Matrix<S> value, adjoint;
+    const Matrix<S>* transpose;
     bool moves, has_adjoint;
   };
   Node* node_ = nullptr;
+
+  const Matrix<S>& unset_adjoint() const {
+    node_->has_adjoint = true;
+    return node_->adjoint = Matrix<S>::unset(node_->value.rows, node_->value.columns);
+  }
 };
 
 // A result, with `pull_back(its adjoint)` as its step.
@@ -78,15 +103,26 @@ Var<S> operator+(Var<S> a, Var<S> b) { return combined(1, a, 1, b); }
 template <class S>
 Var<S> operator-(Var<S> a, Var<S> b) { return combined(1, a, -1, b); }
 
+// Of factor a b.
+template <class S>
+void pull_back_product(Var<S> a, Var<S> b, const Matrix<S>& bar, double factor) {
+  if (b.moves()) {
+    b.update_adjoint([&](const Matrix<S>& b_bar, bool is_first) {
+      if (is_first) set_product(b_bar, turned(*a), bar, factor);
+      else add_product(b_bar, turned(*a), bar, factor);
+    });
+  }
+  if (!a.moves()) return;
+  a.update_adjoint([&](const Matrix<S>& a_bar, bool is_first) {
+    const Matrix<S> b_turned = b.known_transpose() ? *b.known_transpose() : transposed(*b);
+    if (is_first) set_product(a_bar, as_left(bar), b_turned, factor);
+    else add_product(a_bar, bar, b_turned, factor);
+  });
+}
+
 template <class S>
 Var<S> operator*(Var<S> a, Var<S> b) {
-  return derived(*a * *b, a.moves() || b.moves(), [=](const Matrix<S>& bar) {
-    if (b.moves()) add_product(b.adjoint(), turned(*a), bar);
-    if (!a.moves()) return;
-    const Matrix<S> a_bar = a.adjoint();
-    const Scope scope;
-    add_product(a_bar, bar, transposed(*b));
-  });
+  return derived(*a * *b, a.moves() || b.moves(), [=](const Matrix<S>& bar) { pull_back_product(a, b, bar, 1); });
 }
 
 // A table of constants times b.
@@ -97,15 +133,45 @@ Var<S> operator*(Left<double> table, Var<S> b) {
 
 template <class S>
 Var<S> transposed(Var<S> a) {
-  return derived(transposed(*a), a.moves(), [=](const Matrix<S> bar) {
-    const Matrix<S> a_bar = a.adjoint();
-    for (int i = 0; i < a_bar.rows; ++i)
-      for (int j = 0; j < a_bar.columns; ++j) a_bar(i, j) += bar(j, i);
+  const Matrix<S> value = a.known_transpose() ? *a.known_transpose() : transposed(*a);
+  const Var<S> result = derived(value, a.moves(), [=](const Matrix<S> bar) {
+    a.update_adjoint([&](const Matrix<S>& a_bar, bool is_first) {
+      if (is_first) assign(a_bar, transposed(bar));
+      else add_to(a_bar, transposed(bar));
+    });
   });
+  result.note_transpose(a);
+  return result;
+}
+
+// Sets `result` to (a + a') / 2, and with `adds` adds that to it.
+template <class S>
+void symmetrise(const Matrix<S>& result, const Matrix<S>& a, bool adds = false) {
+  const Scope scope;
+  if (adds) set(result, [](Vec sum, Vec x, Vec y) { return sum + 0.5 * (x + y); }, result, a, transposed(a));
+  else set(result, [](Vec x, Vec y) { return 0.5 * (x + y); }, a, transposed(a));
 }
 
 template <class S>
-Var<S> symmetric_part(Var<S> a) { return combined(0.5, a, 0.5, transposed(a)); }
+Var<S> symmetric_part(Var<S> a) {
+  const Matrix<S> value = Matrix<S>::unset(a->rows, a->rows);
+  symmetrise(value, *a);
+  const Var<S> result = derived(value, a.moves(), [=](const Matrix<S>& bar) {
+    a.update_adjoint([&](const Matrix<S>& a_bar, bool is_first) { symmetrise(a_bar, bar, !is_first); });
+  });
+  result.note_transpose(result);
+  return result;
+}
+
+// c + factor a b, with no product of its own on the tape.
+template <class S>
+Var<S> plus_product(Var<S> c, Var<S> a, Var<S> b, double factor = 1) {
+  const Matrix<S> value = add_product(copy(*c), *a, *b, factor);
+  return derived(value, a.moves() || b.moves() || c.moves(), [=](const Matrix<S>& bar) {
+    pull_back_product(a, b, bar, factor);
+    c.add_adjoint(bar);
+  });
+}
 
 template <class S>
 Var<S> dot(Var<S> a, Var<S> b) {
@@ -188,11 +254,14 @@ std::pair<Factored<S>, Flag<S>> whitening(Var<S> covariance) {
 // P = T P T' + Q, for a symmetric Q.
 template <class S>
 Var<S> solve_lyapunov(Var<S> transition, Var<S> covariance) {
-  const Matrix<S> p = solve_lyapunov(*transition, *covariance);
+  const Squarings<S> squarings(*transition);
+  const Matrix<S> p = squarings.lyapunov_sum(*covariance);
   return derived(p, transition.moves() || covariance.moves(), [=](const Matrix<S>& bar) {
-    const Matrix<S> y = solve_lyapunov(transposed(*transition), bar);
+    const Matrix<S> symmetric_bar = Matrix<S>::unset(bar.rows, bar.rows);
+    symmetrise(symmetric_bar, bar);
+    const Matrix<S> y = squarings.lyapunov_sum(symmetric_bar, true);
     covariance.add_adjoint(y);
-    if (transition.moves()) add_product(transition.adjoint(), y + transposed(y), *transition * p);
+    if (transition.moves()) add_product(transition.adjoint(), y, *transition * p, 2);
   });
 }
 

@@ -52,6 +52,44 @@ Matrix<S> solve_lyapunov(const Matrix<S>& transition, const Matrix<S>& covarianc
   return sum_series<S>(transition, nullptr, covariance);
 }
 
+// T, T², T⁴ and so on, as far as `sum_series` takes them. A Lyapunov equation and its adjoint share them.
+template <class S>
+class Squarings {
+ public:
+  explicit Squarings(const Matrix<S>& transition) : powers_(take<Matrix<S>>(kMaxSquarings)) {
+    Matrix<S> power = copy(transition);
+    S norm = size(power);
+    while (count_ < kMaxSquarings) {
+      const S tail = norm * norm;
+      has_exploded_ = has_exploded_ || !(tail < kOverflow);
+      const Flag<S> is_running = tail > kExactTail && tail < kOverflow;
+      if (!any(is_running)) break;
+      zero_unless(is_running, power);
+      powers_[count_++] = power;
+      if (!any(is_running && tail * tail > kExactTail)) break;
+      power = power * power;
+      norm = select(tail * tail > kExactTail, size(power), S{});
+    }
+  }
+
+  // Σ_k T^k C T'^k, or with `is_adjoint` Σ_k T'^k C T^k, for a symmetric C.
+  Matrix<S> lyapunov_sum(const Matrix<S>& term, bool is_adjoint = false) const {
+    const Matrix<S> sum = copy(term);
+    for (const Matrix<S>* power = powers_; power < powers_ + count_; ++power) {
+      const Scope scope;
+      if (is_adjoint) add_symmetric_product(sum, product(turned(*power), sum), *power);
+      else add_symmetric_product(sum, *power * sum, transposed(*power));
+    }
+    if (any(has_exploded_)) assign_where(has_exploded_, sum, scaled(sum, splat<S>(NAN)));
+    return sum;
+  }
+
+ private:
+  Matrix<S>* powers_;
+  int count_ = 0;
+  Flag<S> has_exploded_ = flag<S>(false);
+};
+
 // (left, right, term) -> X = left X right + term.
 struct Stein {
   template <class S>
