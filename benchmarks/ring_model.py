@@ -2,8 +2,8 @@
 
     python benchmarks/ring_model.py 20 > ring.mod
 
-Each country has habits in consumption, a technology shock that spills over to the next, and government spending.
-With `--trend`, the first country's output is also observed with a random walk, which needs the diffuse filter.
+Each country has habits in consumption, a technology shock that spills over to the next, and government
+spending. With `--trend`, the first one's output is observed with a random walk, which needs a diffuse start.
 """
 
 import argparse

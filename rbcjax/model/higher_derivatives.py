@@ -37,14 +37,17 @@ class Block(NamedTuple):
     tensor: AnyArray
 
 
-def contracted(blocks: Sequence[Block], weights: Array, *operands: Array) -> Array:
-    """weights F (V_1 ⊗ V_2 ⊗ ..). An operand has a row for each column, and any further axes."""
-    total = jnp.zeros((len(weights), *(size for operand in operands for size in operand.shape[1:])))
+def contracted(blocks: Sequence[Block], n_equations: int, *operands: Array) -> Array:
+    """F (V_1 ⊗ V_2 ⊗ ..) by equation. An operand has a row for each column, and any further axes."""
+    shape = [size for operand in operands for size in operand.shape[1:]]
+    # An equation that is in no block takes the first row.
+    parts, sources = [jnp.zeros((1, *shape))], np.zeros(n_equations, int)
     for equations, arguments, tensor in blocks:
         for operand in operands:
             tensor = jnp.einsum("rj...,rja->r...a", tensor, operand.reshape(len(operand), -1)[arguments])
-        total += jnp.tensordot(weights[:, equations], tensor, 1).reshape(total.shape)
-    return total
+        sources[equations] = sum(map(len, parts)) + np.arange(len(equations))
+        parts.append(tensor.reshape(len(equations), *shape))
+    return jnp.concatenate(parts)[sources]
 
 
 def _differentiated(symbolic: Symbolic, lower: _Entries) -> _Entries:

@@ -10,23 +10,29 @@ from rbcjax.outputs.responses import Responses
 from rbcjax.report import figures
 from rbcjax.report.common import impulse_response_table
 from rbcjax.report.report import Report
-from rbcjax.report.tables import Table, plain
+from rbcjax.report.tables import Table, plain, plain_rows
 from rbcjax.runtime.errors import counted
 from rbcjax.solvers.policy_iteration.solution import GlobalSolution
 from rbcjax.solvers.pruned_solution import PrunedSolution
 from rbcjax.solvers.solution import Solution
 
 _MOST_TERMS = 21
+# They hold the same, which can be millions of numbers.
+_POLICY_KEYS = ("policy_function", "rules")
 
 
 def solution_summary(solution: Solution, variables: Sequence[str] = ()) -> Report:
+    return Report(solution.model.name, tables=_tables(solution, solution.policy_function, variables))
+
+
+def _tables(solution: Solution, policy: pd.DataFrame, variables: Sequence[str]) -> list[Table]:
     steady, equations = solution.steady_levels.to_frame(), solution.model.equations
     if logs := equations.logs:
         steady["log"] = solution.steady_state[[name for name in steady.index if name in logs]]
     trends = "Quantities with a trend are shown divided by it." if equations.trends else ""
     note = "Deviations from the steady state" + (", in logs for variables in logs." if logs else ".")
     shown = list(variables or solution.model.variables)
-    policy, steady = solution.policy_function.loc[shown].rename_axis("variable"), steady.loc[shown]
+    policy, steady = policy.loc[shown].rename_axis("variable"), steady.loc[shown]
     tables = [Table("rules", "Policy function (decision rules)", policy, note)]
     if isinstance(solution, PrunedSolution):
         steady = steady.assign(**{own.name: own for own in (solution.stochastic_steady_state, solution.mean)})
@@ -42,7 +48,7 @@ def solution_summary(solution: Solution, variables: Sequence[str] = ()) -> Repor
                 Table("linear_rules", "The policy function's constant and linear terms", linear, note),
             ]
     tables.insert(0, Table("steady_state", "Steady state", steady.rename_axis("variable"), trends))
-    return Report(solution.model.name, tables=tables)
+    return tables
 
 
 def global_summary(solution: GlobalSolution) -> Report:
@@ -83,6 +89,7 @@ def solution_report(
         )
         for k, shock in enumerate(by_shock.shocks)
     ]
+    policy = solution.policy_function
     values = {
         "model": model.name,
         "status": solution.status.label,
@@ -90,7 +97,7 @@ def solution_report(
         "params": solution.params | solution.derived.to_dict(),
         "steady_state": solution.steady_state,
         "steady_levels": solution.steady_levels,
-        **dict.fromkeys(["policy_function", "rules"], solution.policy_function.T.to_dict()),
+        **dict.fromkeys(_POLICY_KEYS, plain_rows(policy)),
         "roots": np.abs(solution.roots),
         "irf": {
             shock: dict(zip(model.variables, paths[:, :, k].T, strict=True))
@@ -100,20 +107,18 @@ def solution_report(
     summary = [f"{model.name} meets the Blanchard-Kahn conditions: it has a unique stable solution."]
     if isinstance(solution, PrunedSolution):
         values |= {"mean": solution.mean, "stochastic_steady_state": solution.stochastic_steady_state}
-        start = (
-            "from the steady state" if solution.state_space.has_unit_roots else "on average over the states"
-        )
+        start = "from the steady state" if solution._has_unit_roots else "on average over the states"
         summary.append(
             f"It is solved to order {model.solver.order}, and pruned. Impulse responses are generalised: the "
             f"change in the expected path, {start}."
         )
     return Report(
         title=f"{model.name}: {model.solver.name} solution",
-        values=plain(values),
+        values={key: value if key in _POLICY_KEYS else plain(value) for key, value in values.items()},
         summary=summary,
         notes=list(model.notes),
         tables=[
-            *solution_summary(solution, variables).tables,
+            *_tables(solution, policy, variables),
             *responses,
             impulse_response_table(by_shock),
         ],

@@ -23,6 +23,8 @@ def plain(value: Any) -> Any:
     """`value` in JSON's types alone; a number that is not finite becomes None."""
     if isinstance(value, dict | pd.Series):
         return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, np.ndarray) and value.dtype.kind == "f" and np.isfinite(value).all():
+        return value.tolist()
     if hasattr(value, "tolist"):
         value = value.tolist()
     if isinstance(value, list | tuple):
@@ -30,6 +32,13 @@ def plain(value: Any) -> Any:
     if isinstance(value, float):
         return value if math.isfinite(value) else None
     return value if value is None or isinstance(value, str | int) else str(value)
+
+
+def plain_rows(frame: pd.DataFrame) -> dict[str, dict[str, Any]]:
+    """A frame of numbers by row, and then by column."""
+    columns = [str(name) for name in frame.columns.tolist()]
+    rows = zip(frame.index, frame.to_numpy(), strict=True)
+    return {str(name): dict(zip(columns, plain(row), strict=True)) for name, row in rows}
 
 
 def _column_text(values: list[object], digits: int) -> list[str]:

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import itertools
-from dataclasses import dataclass, replace
-from functools import partial
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
 from typing import Any, Literal, NamedTuple, get_args
 
 import jax
@@ -13,14 +13,15 @@ import numpy as np
 import pandas as pd
 from jax import Array
 
-from rbcjax.linalg.direct.dispatch import Direct
-from rbcjax.model.equations import Values
+from rbcjax.linalg.direct.dispatch import Direct, as_jax_arrays
+from rbcjax.model.equations import Equations, Values
 from rbcjax.model.structural import StructuralModel
 from rbcjax.parameters.space import as_number
 from rbcjax.runtime import limits
 from rbcjax.runtime.errors import RbcjaxError, require_known
 from rbcjax.runtime.status import Status
 from rbcjax.solvers.model import Model
+from rbcjax.solvers.perturbation.expected_paths import ExpectedPaths
 from rbcjax.solvers.perturbation.first_order import Linearisation, with_trends
 from rbcjax.solvers.perturbation.higher_order import Policy
 from rbcjax.solvers.perturbation.pruning import pruned_space, taylor_coefficients
@@ -48,6 +49,50 @@ def named_derivatives(policy: Policy, n_states: int) -> dict[str, np.ndarray]:
     return derivatives
 
 
+class Expansion(NamedTuple):
+    # Both are for every variable, the helpers too.
+    first_order: StateSpace
+    policy: Policy
+    # The first-order solution of the model's own variables, with their trends.
+    shown: StateSpace
+    status: Array
+    values: Values
+
+
+def expansion_at(solver: HigherOrder, model: StructuralModel, linear: Linearisation) -> Expansion:
+    first, policy, status = solver.expanded(model, linear)
+    return Expansion(
+        first, policy, with_trends(model.equations, first, model.variables), status, linear.values
+    )
+
+
+@dataclass(frozen=True)
+class _Layout:
+    """The equations, compared by all that the pruned state space reads of them."""
+
+    read: tuple[object, ...]
+    equations: Equations = field(compare=False)
+
+
+@partial(Direct, static_argnums=(0, 1, 2))
+def _space(
+    layout: _Layout, removes_roots: bool, pruning: bool, first: StateSpace, policy: Policy
+) -> PrunedSpace:
+    return pruned_space(layout.equations, first, policy, layout.equations.shown, removes_roots, pruning)
+
+
+def _pruned_system(solution: PrunedSolution, removes_roots: bool) -> PrunedSpace:
+    equations = solution.model.equations
+    read = equations.variables, equations.shown, equations.timing, tuple(equations.trends.items())
+    settings = _Layout(read, equations), removes_roots, solution.model.solver.pruning
+    system: PrunedSpace = as_jax_arrays(_space(*settings, *solution._expansion[:2]))
+    return system
+
+
+def _for_moments(solution: PrunedSolution) -> PrunedSpace:
+    return _pruned_system(solution, solution._has_unit_roots)
+
+
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
 class PrunedSolution(Solution):
     """What `solve` returns at order 2 or 3. Its moments and spectra are those of the pruned system.
@@ -61,11 +106,36 @@ class PrunedSolution(Solution):
         True
     """
 
-    state_space: PrunedSpace  # type: ignore[assignment]
+    # It has a state for each product of states, so it is built only when something asks for it.
+    state_space: PrunedSpace = field(init=False, default=cached_property(_for_moments))  # type: ignore[assignment]
     first_order: Solution
-    _policy: Policy
-    # With any unit roots left in, so it has paths from the steady state, and no moments.
-    _whole: PrunedSpace
+    _expansion: Expansion
+    _has_unit_roots: bool
+
+    @cached_property
+    def _whole(self) -> PrunedSpace:
+        """With any unit roots left in, so it has paths from the steady state, and no moments."""
+        whole = _pruned_system(self, False) if self._has_unit_roots else self.state_space
+        all_known: Any = np.ones_like(whole.is_known)
+        return replace(whole, by_variable=whole.by_variable._replace(is_known=all_known))
+
+    @cached_property
+    def _paths(self) -> ExpectedPaths:
+        first, policy = self._expansion[:2]
+        return ExpectedPaths(self.model.equations, first, policy, self._has_unit_roots)
+
+    @cached_property
+    def _rows(self) -> np.ndarray | slice:
+        """Those of the model's own variables, among its helpers."""
+        equations = self.model.equations
+        return (
+            np.array([*map(equations.variables.index, equations.shown)]) if equations.hidden else slice(None)
+        )
+
+    @property
+    def _policy(self) -> Policy:
+        policy: Policy = jax.tree.map(lambda tensor: tensor[self._rows], self._expansion.policy)
+        return policy
 
     @property
     def steady_state(self) -> pd.Series:
@@ -77,25 +147,19 @@ class PrunedSolution(Solution):
         """The eigenvalues of the first-order transition, largest first."""
         return self.first_order.roots
 
-    def _resting_monomials(self) -> np.ndarray:
-        """Where the states settle if shocks are feared, but none comes. Only x₂ is not zero."""
-        system = self.state_space
-        count = system.basis.n_states
-        laws = np.asarray(system.laws)
-        start = np.eye(1, len(system.state_means))[0]
-        start[1 + count : 1 + 2 * count] = np.linalg.solve(
-            np.eye(count) - laws[:count, 1 : 1 + count], laws[count : 2 * count, 0]
-        )
-        return start
+    def _beside_steady_state(self, deviations: np.ndarray, name: str) -> pd.Series:
+        known = np.where(self._paths.has_mean, deviations, np.nan)
+        return (self.steady_state + known[self._rows]).rename(name)
+
+    @property
+    def mean(self) -> pd.Series:
+        """Each variable's unconditional mean, which is NaN if it has a unit root."""
+        return self._beside_steady_state(self._paths.mean_deviations, "mean")
 
     @property
     def stochastic_steady_state(self) -> pd.Series:
         """Where each variable settles if shocks are expected, but none comes. It is NaN under a unit root."""
-        system = self.state_space
-        deviations = (
-            np.asarray(system.by_variable.polynomials)[:, system.basis.states] @ self._resting_monomials()
-        )
-        return (self.steady_state + deviations).where(self.mean.notna()).rename("stochastic steady state")
+        return self._beside_steady_state(self._paths.resting_deviations, "stochastic steady state")
 
     @property
     def derivatives(self) -> dict[str, np.ndarray]:
@@ -114,12 +178,11 @@ class PrunedSolution(Solution):
         equations = self.model.equations
         tensors, (risk, *slopes) = self._policy
         names = np.array([*(f"{name}(-1)" for name in equations.states), *equations.shocks])
-        columns = [
-            "*".join(row) for tensor in tensors for row in names[products(len(names), tensor.ndim - 1)]
-        ]
+        terms = (names[products(len(names), tensor.ndim - 1)].tolist() for tensor in tensors)
+        columns = ["*".join(factors) for of_degree in terms for factors in of_degree]
         linear = tensors[0] + sum(slopes) / 2
         blocks = [risk[:, None] / 2, linear, *map(taylor_coefficients, tensors[1:])]
-        return pd.DataFrame(np.hstack(blocks), list(self.model.variables), [RISK, *columns])
+        return pd.DataFrame(np.hstack(blocks), list(self.model.variables), [RISK, *columns], copy=False)
 
     def impulse_responses(
         self, horizon: int = 40, unit_shocks: bool = False, *, size: float = 1.0, start: Start | None = None
@@ -139,21 +202,21 @@ class PrunedSolution(Solution):
             A column for each (shock, variable).
         """
         limits.HORIZON.check(horizon)
-        start = start or ("steady state" if self.state_space.has_unit_roots else "mean")
+        start = start or ("steady state" if self._has_unit_roots else "mean")
         require_known([start], get_args(Start), "start", RbcjaxError)
-        system = self._whole if start == "steady state" else self.state_space
-        monomials = {
-            "mean": lambda: system.state_means,
-            "stochastic steady state": self._resting_monomials,
-            "steady state": lambda: np.eye(1, len(system.state_means))[0],
-        }[start]()
-        pulses = np.asarray(system.pulses(unit_shocks)) * as_number(size, "The size")
-        if not np.isfinite(pulses).all():
+        paths, factor = self._paths, np.asarray(self._expansion.first_order.shock_factor)
+        limits.ARRAY.check_product(periods=horizon, variables=len(self.model.variables), shocks=len(factor))
+        if unit_shocks and not np.diag(factor).all():
             raise RbcjaxError(
                 "Above first order, shocks of one unit need shocks that all have a variance of their own.",
                 "Give every shock a standard deviation, however small.",
             )
-        return self._by_shock(system.generalised_responses(horizon, pulses, monomials))
+        shocks = as_number(size, "The size") * (np.eye(len(factor)) if unit_shocks else factor)
+        if start == "steady state":
+            return self._by_shock(paths.responses(shocks, horizon, paths.at_steady_state)[:, self._rows])
+        moments = paths.ergodic if start == "mean" else paths.at_stochastic_steady_state
+        responses = np.where(paths.is_known[:, None], paths.responses(shocks, horizon, moments), np.nan)
+        return self._by_shock(responses[:, self._rows])
 
     responses = impulse_responses
 
@@ -172,58 +235,33 @@ class PrunedSolution(Solution):
 
     def simulate(self, length: int, seed: int = 0) -> pd.DataFrame:
         """A sample after a burn-in, with trends at zero. Under a unit root it starts at the steady state."""
-        start = jnp.zeros(()) if self.state_space.has_unit_roots else None
+        start = jnp.zeros(()) if self._has_unit_roots else None
         path = np.asarray(self._whole.simulate(jax.random.key(limits.SEED.check(seed)), length, start))
         require_no_explosion(self._whole, np.abs(path) < 1e100)
         return pd.DataFrame(path, pd.RangeIndex(length, name="period"), list(self.model.variables))
 
 
-class Expansion(NamedTuple):
-    first_order: StateSpace
-    # For every variable, the helpers too.
-    policy: Policy
-    # The pruned system for moments, and then the one with any unit roots left in, if that is another.
-    systems: list[PrunedSpace]
-    status: Array
-    values: Values
-
-
-def expansion_at(
-    solver: HigherOrder, model: StructuralModel, linear: Linearisation, has_roots: bool
-) -> Expansion:
-    equations = model.equations
-    first, policy, status = solver.expanded(model, linear)
-    systems = [
-        pruned_space(equations, first, policy, model.variables, removes_roots, solver.pruning)
-        for removes_roots in dict.fromkeys([has_roots, False])
-    ]
-    return Expansion(with_trends(equations, first, model.variables), policy, systems, status, linear.values)
-
-
 @partial(Direct, static_argnums=(0, 1))
 def _expansion(solver: HigherOrder, model: StructuralModel, vector: Array) -> Expansion:
-    return expansion_at(solver, model, linearised(model, vector), has_unit_roots(solver, model))
+    return expansion_at(solver, model, linearised(model, vector))
 
 
-def solution_of(model: Model, vector: np.ndarray, expansion: Expansion) -> PrunedSolution:
-    first, policy, systems, code, values = expansion
-    if code.item() != Status.OK:
-        raise model.failure(vector, Status(code.item()))
+def solution_of(model: Model, vector: np.ndarray, expansion: Expansion, has_roots: bool) -> PrunedSolution:
+    expansion = jax.tree.map(np.asarray, expansion)
+    if expansion.status.item() != Status.OK:
+        raise model.failure(vector, Status(expansion.status.item()))
     params = model.parameters.named(vector)
-    as_numbers = {name: value.item() for name, value in values.items()}
-    rows = np.array([*map(model.equations.variables.index, model.variables)])
-    whole = systems[-1]
-    all_known: Any = np.ones_like(whole.is_known)
+    as_numbers = {name: value.item() for name, value in expansion.values.items()}
     return PrunedSolution(
         model,
         params,
-        state_space=systems[0],
         _values=as_numbers,
-        first_order=Solution(model.at_order(1), params, first, _values=as_numbers),
-        _policy=jax.tree.map(lambda tensor: np.asarray(tensor)[rows], policy),
-        _whole=replace(whole, by_variable=whole.by_variable._replace(is_known=all_known)),
+        first_order=Solution(model.at_order(1), params, as_jax_arrays(expansion.shown), _values=as_numbers),
+        _expansion=expansion,
+        _has_unit_roots=has_roots,
     )
 
 
 def pruned_solution(model: Model, solver: HigherOrder, vector: np.ndarray) -> PrunedSolution:
-    return solution_of(model, vector, _expansion(solver, model.structural, vector))
+    expansion = _expansion(solver, model.structural, vector)
+    return solution_of(model, vector, expansion, has_unit_roots(solver, model.structural))

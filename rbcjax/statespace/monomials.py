@@ -4,7 +4,6 @@ Their factors are 1, the states' first-order part x₁, the standardised shocks 
 third-order parts x₂ and x₃. Those with no shock are the pruned system's states. Each product is kept once.
 """
 
-import itertools
 import math
 from collections import Counter
 from dataclasses import dataclass
@@ -15,13 +14,18 @@ import numpy as np
 
 def products(size: int, degree: int) -> np.ndarray:
     """The distinct products of so many of `size` factors, as rows of their indices."""
-    found = list(itertools.combinations_with_replacement(range(size), degree))
-    return np.array(found, int).reshape(len(found), degree)
+    rows = np.zeros((1, 0), int)
+    for _ in range(degree):
+        # Each row goes on with every factor from its last one.
+        earlier, factors = np.nonzero(np.arange(size)[None] >= rows.max(axis=1, initial=0)[:, None])
+        rows = np.column_stack([rows[earlier], factors])
+    return rows
 
 
 def repetitions(rows: np.ndarray) -> np.ndarray:
     """For each product, the number of its factors' orderings that leave it as it is."""
-    return np.array([math.prod(map(math.factorial, Counter(row).values())) for row in rows.tolist()], float)
+    equal_so_far = np.tril(rows[:, :, None] == rows[:, None, :]).sum(axis=2)
+    return np.asarray(equal_so_far.prod(axis=1), float)
 
 
 def count_monomials(n_states: int, n_shocks: int, order: int) -> int:

@@ -8,6 +8,7 @@ Pruning keeps each order's part of the states apart, and feeds it only terms of 
 """
 
 import itertools
+import math
 from functools import reduce
 
 import jax
@@ -20,6 +21,7 @@ from rbcjax.linalg.projection import unit_root_projector
 from rbcjax.linalg.quadratic import UNIT_ROOT_MARGIN
 from rbcjax.linalg.tensors import along
 from rbcjax.model.equations import Equations
+from rbcjax.runtime.arrays import SameArray
 from rbcjax.runtime.memory import require_memory
 from rbcjax.solvers.perturbation.first_order import trend_names
 from rbcjax.solvers.perturbation.higher_order import Policy
@@ -32,13 +34,20 @@ from rbcjax.statespace.system import StateSpace
 _COPIES = 12
 
 
-def require_room(equations: Equations, order: int) -> None:
+def pruned_numbers(equations: Equations, order: int) -> int:
+    """How many are held at once while the pruned state space is built and used."""
     n_states, n_shocks = len(equations.timing.states), len(equations.shocks)
     policy = (len(equations.variables) + len(equations.timing.forward)) * (n_states + n_shocks) ** order
+    return _COPIES * (policy + count_monomials(n_states, n_shocks, order) ** 2)
+
+
+def require_room_for_pruning(equations: Equations, order: int) -> None:
+    sizes = f"{len(equations.timing.states)} states and {len(equations.shocks)} shocks"
     require_memory(
-        _COPIES * (policy + count_monomials(n_states, n_shocks, order) ** 2),
-        f"With {n_states} states and {n_shocks} shocks, order {order}",
-        "Use a lower order, or fewer states: the memory grows with their number to twice the order.",
+        pruned_numbers(equations, order),
+        f"With {sizes}, the pruned state space of order {order}, from which variances come,",
+        "The policy function, the means and the impulse responses need far less: use `solve`, or stoch_simul "
+        "with nomoments or periods. For variances, use a lower order or fewer states.",
     )
 
 
@@ -48,10 +57,11 @@ def _joined(basis: Monomials, **blocks: Array) -> Array:
     return jnp.hstack([blocks.get(kind, jnp.zeros((count, len(own)))) for kind, own in basis.blocks.items()])
 
 
-def taylor_coefficients(tensor: Array) -> Array:
+def taylor_coefficients(tensor: SameArray) -> SameArray:
     """On the distinct products of its arguments, from a derivative."""
     rows = products(tensor.shape[1], tensor.ndim - 1)
-    return tensor[:, *rows.T] / repetitions(rows)[None]
+    places = np.ravel_multi_index(tuple(rows.T), tensor.shape[1:]) if len(rows) else np.zeros(0, int)
+    return tensor.reshape(len(tensor), math.prod(tensor.shape[1:]))[:, places] / repetitions(rows)[None]
 
 
 def _parts(basis: Monomials, policy: Policy) -> list[Array]:
@@ -143,6 +153,22 @@ def _is_linear_in(projector: Array, policy: Policy, reference: Policy) -> Array:
     return is_linear
 
 
+def described_variables(policy: Policy, states: Array, projector: Array | None) -> Array:
+    """Whether each variable is linear in any unit roots, onto which `projector` projects."""
+    transition = policy.by_states_and_shocks[0][states, : len(states)]
+    if projector is None:
+        return jnp.full(len(policy.by_risk[0]), roots_within(transition, 1 - UNIT_ROOT_MARGIN))
+    remainder = jnp.eye(len(states)) - projector
+    laws = _mapped(jax.tree.map(lambda tensor: tensor[states], policy), remainder)
+    is_known = _is_linear_in(projector, policy, policy) & _is_linear_in(projector, laws, policy).all()
+    return is_known & roots_within(remainder @ transition, 1 - UNIT_ROOT_MARGIN)
+
+
+def standardised(policy: Policy, scale: Array) -> Policy:
+    """With the states and the shocks replaced by `scale` times them."""
+    return Policy(*(tuple(along(t, *[scale] * (t.ndim - 1)) for t in tensors) for tensors in policy))
+
+
 def pruned_space(
     equations: Equations,
     first: StateSpace,
@@ -152,15 +178,14 @@ def pruned_space(
     pruning: bool,
 ) -> PrunedSpace:
     """`first` is all variables' first-order solution. Unit roots are taken out, and follow as trends."""
+    require_room_for_pruning(equations, len(policy.by_states_and_shocks))
     n, n_errors = len(first.transition), first.n_error_shocks
     basis = monomials(n, len(first.shocks), len(policy.by_states_and_shocks))
     scale = jax.scipy.linalg.block_diag(jnp.eye(n), first.shock_factor)
-    standardised = Policy(
-        *(tuple(along(t, *[scale[: len(scale) - n_errors]] * (t.ndim - 1)) for t in own) for own in policy)
-    )
+    policy = standardised(policy, scale[: len(scale) - n_errors])
     # Only the first order has the measurement errors that are shocks.
     g_w = jnp.hstack([first.loading, first.direct]) @ scale
-    policy = standardised._replace(by_states_and_shocks=(g_w, *standardised.by_states_and_shocks[1:]))
+    policy = policy._replace(by_states_and_shocks=(g_w, *policy.by_states_and_shocks[1:]))
     every, choice = reduce(jnp.add, _parts(basis, policy)), np.eye(len(equations.variables))
     shown, growing = (
         np.array([equations.variables.index(name) for name in names], int)
@@ -172,7 +197,7 @@ def pruned_space(
     follows = follows.reshape(len(shown), len(growing))
     states = np.array(equations.timing.states, int)
     trends, trend_transition, trend_loading = every[growing], jnp.eye(len(growing)), jnp.asarray(follows)
-    kept, is_known = jnp.asarray(choice[states]), jnp.ones(len(shown), bool)
+    kept, projector = jnp.asarray(choice[states]), None
     if has_unit_roots:
         projector = unit_root_projector(first.transition)
         kept -= projector @ kept
@@ -184,11 +209,8 @@ def pruned_space(
             ]
         )
         trend_loading = jnp.hstack([follows, first.loading[shown] + follows @ first.loading[growing]])
-        frozen_projector, frozen, frozen_kept = lax.stop_gradient((projector, policy, kept))
-        is_known = _is_linear_in(frozen_projector, frozen, frozen)[shown]
-        is_known &= _is_linear_in(frozen_projector, _mapped(frozen, frozen_kept), frozen).all()
     laws = _mapped(policy, kept)
-    is_known &= roots_within(laws.by_states_and_shocks[0][:, :n], 1 - UNIT_ROOT_MARGIN)
+    is_known = described_variables(*lax.stop_gradient((policy, states, projector)))[shown]
 
     polynomials = every[shown] + follows @ every[growing]
     count = len(basis.states) - 1

@@ -17,8 +17,8 @@ from rbcjax.solvers.perturbation.first_order import (
     trend_names,
     with_trends,
 )
-from rbcjax.solvers.perturbation.higher_order import Policy, higher_order_policy
-from rbcjax.solvers.perturbation.pruning import pruned_space, require_room
+from rbcjax.solvers.perturbation.higher_order import Policy, higher_order_policy, require_room
+from rbcjax.solvers.perturbation.pruning import pruned_space
 from rbcjax.solvers.solver import Solved, Solver, compiled_solution, has_unit_roots
 from rbcjax.statespace.monomials import count_monomials
 from rbcjax.statespace.specification import first_failure

@@ -48,9 +48,9 @@ def _solved(formulas: _Formulas, linear: Linearisation) -> tuple[StateSpace, Arr
     return solve_linear(formulas.model.equations, linear)
 
 
-@partial(Direct, static_argnums=(0, 1, 2))
-def _expanded(formulas: _Formulas, solver: HigherOrder, has_roots: bool, linear: Linearisation) -> Expansion:
-    return expansion_at(solver, formulas.model, linear, has_roots)
+@partial(Direct, static_argnums=(0, 1))
+def _expanded(formulas: _Formulas, solver: HigherOrder, linear: Linearisation) -> Expansion:
+    return expansion_at(solver, formulas.model, linear)
 
 
 def _with_numeric_sizes(state: State) -> State:
@@ -175,7 +175,7 @@ class Calibrated:
         return Solution(self.model, params, system, _values=params | self.derived)
 
     def expansion(self, solver: HigherOrder) -> Expansion:
-        expansion: Expansion = _expanded(self._formulas, solver, self.has_unit_roots, self.linear)
+        expansion: Expansion = _expanded(self._formulas, solver, self.linear)
         return expansion
 
     def leave_parameters(self, target: State, place: Place) -> None:

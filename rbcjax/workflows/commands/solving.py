@@ -100,7 +100,7 @@ def solve_in_force(context: Context, order: int) -> tuple[Calibrated, Solution]:
         solver = HigherOrder(order, context.is_on("pruning") or not context.is_on("periods"))
         model = calibrated.model.with_solver(solver)
         expansion = calibrated.expansion(solver)
-        solution = solution_of(model, model.parameters.defaults, expansion)
+        solution = solution_of(model, model.parameters.defaults, expansion, calibrated.has_unit_roots)
         higher = named_derivatives(expansion.policy, len(calibrated.equations.states))
     store_rules(command.target, calibrated, higher)
     return calibrated, solution

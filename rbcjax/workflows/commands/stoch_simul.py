@@ -12,6 +12,7 @@ from rbcjax.outputs.responses import Responses, impulse_responses
 from rbcjax.runtime import limits
 from rbcjax.runtime.errors import listing
 from rbcjax.runtime.notes import Note
+from rbcjax.solvers.perturbation.pruning import require_room_for_pruning
 from rbcjax.solvers.pruned_solution import PrunedSolution
 from rbcjax.solvers.solution import Solution
 from rbcjax.workflows.commands.calibrated import Calibrated
@@ -90,8 +91,19 @@ def _store_constants(context: Context, calibrated: Calibrated, variables: tuple[
         target.results["dr"] |= {"ys": column(steady_in_own_units(calibrated))}
 
 
+def _require_room_for_moments(context: Context, order: int) -> None:
+    """Before the model is solved."""
+    if (
+        order > 1
+        and context.is_on("pruning")
+        and not (context.is_on("nomoments") or context.count("periods", 0))
+    ):
+        require_room_for_pruning(Calibrated(context.command.state).equations, order)
+
+
 def stoch_simul(context: Context) -> None:
     order = order_in_force(context)
+    _require_room_for_moments(context, order)
     calibrated, solution = solve_in_force(context, order)
     variables = context.command.variables or solution.model.variables
     _store_constants(context, calibrated, variables)

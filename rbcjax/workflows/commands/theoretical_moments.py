@@ -34,6 +34,8 @@ from rbcjax.workflows.options import MomentsOptions
 from rbcjax.workflows.results import MomentsResult
 
 _MOST_FREQUENCIES = 100_000
+# Where Dynare has no moments, the pruned system's are given if it has no more states than this.
+_MOST_UNASKED_STATES = 2_500
 
 
 @dataclass(frozen=True)
@@ -236,6 +238,10 @@ def theoretical_moments(
     else:
         mean = pd.Series(linear.mean, list(variables), name="mean")
 
+    if order == 3 and not context.is_on("pruning") and solution.model.pruned_size > _MOST_UNASKED_STATES:
+        cause = "As in Dynare, there are no theoretical moments at order 3 without pruning."
+        context.notes.append(Note("not-applied", cause, "The option periods gives simulated ones."))
+        return
     if order == 3 or (order == 2 and context.is_on("pruning")):
         covariances = _pruned_covariances(solution.state_space, filter, lags)[:, rows][:, :, rows]
         _report(context, solution.model, filter, mean, covariances)
