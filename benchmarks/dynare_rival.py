@@ -34,7 +34,7 @@ function unused = dynare_estimation(var_list_, varargin)
       end
       best = min(best, toc / count);
     end
-    for j = 1:count
+    for j = 1:count * any(bayestopt_.pshape)
       p = bayestopt_; [density, slope] = priordens(points(:, j), p.pshape, p.p6, p.p7, p.p3, p.p4);
       values(j) += density; slopes(:, j) += slope(:);
     end
@@ -56,11 +56,13 @@ def is_installed():
     )
 
 
-def run(path, data, points, presample=0, gradients=0):
+def run(path, data, points, presample=0, gradients=0, is_diffuse=False):
     """`points` is a frame by parameter. Returns 'value' and 'gradient': seconds, values and slopes."""
     text = re.split(r"(?m)^\s*(?:estimation|stoch_simul)\b", path.read_text("latin-1"))[0]
-    options = f"datafile='rbcjax_data.mat', presample={presample}, lik_init=1, mode_compute=0, mh_replic=0"
-    options += ", plot_priors=0, nograph" + ", analytic_derivation" * bool(gradients)
+    options = f"datafile='rbcjax_data.mat', presample={presample}, mode_compute=0, mh_replic=0"
+    options += ", plot_priors=0, nograph, " + ("diffuse_filter" if is_diffuse else "lik_init=1")
+    if gradients:
+        options += ", analytic_derivation"
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(shutil.copytree(path.parent, Path(scratch, "model")))
         (folder / "rbcjax_timed.mod").write_text(f"{text}\nestimation({options});\n", "latin-1")

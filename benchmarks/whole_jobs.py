@@ -25,7 +25,7 @@ import numpy as np
 from scipy.io import loadmat, savemat
 
 import rbcjax as rbc
-from rbcjax.bayes.posterior import summarise
+from rbcjax.bayes.posterior import read_arviz, summarise
 
 MODELS = Path(__file__).with_name("models")
 JOBS = ["mode", "posterior", "identify"]
@@ -63,9 +63,7 @@ def ours(job, folder, name):
     seconds, printed = timed(words, folder, JAX_COMPILATION_CACHE_DIR=str(folder / f"cache-{job}"))
     if job == "mode":
         return seconds, json.loads(printed)["log_posterior"]
-    from rbcjax.bayes.posterior import _arviz
-
-    draws = _arviz().from_netcdf(folder / "ours" / "posterior.nc")["posterior"]
+    draws = read_arviz(folder / "ours" / "posterior.nc")["posterior"]
     return seconds, summarise({name: draws[name].to_numpy() for name in draws.data_vars})["ess"].min()
 
 

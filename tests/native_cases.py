@@ -8,6 +8,7 @@ import numpy as np
 
 import rbcjax as rbc
 from rbcjax.linalg import native
+from rbcjax.linalg.direct.dispatch import Direct
 from rbcjax.linalg.frequency_sums import weighted_products, whittle_sums
 from rbcjax.linalg.lyapunov import roots_within, solve_stein
 from rbcjax.linalg.periodic import fourier_spectrum, fourier_transfer
@@ -50,6 +51,18 @@ def policy(rng, order, timing):
     return solved, arrays
 
 
+def sparse_policy(rng, order, n_exogenous):
+    """As in a large model: few entries in a row, few equations with leads, and exogenous states."""
+    timing = Timing(tuple(range(0, order, 2)), tuple(range(1, order - n_exogenous, 2)))
+    solved, (lead, now, lag, shock) = policy(rng, order, timing)
+    own_rows = np.abs(now[0]).argmax(axis=1)
+    is_exogenous = own_rows >= order - n_exogenous
+    lead *= (rng.uniform(size=(order, 1)) < 0.25) & ~is_exogenous[:, None]
+    lag *= 40 * (rng.uniform(size=lag.shape[1:]) < 0.03)
+    now *= (np.abs(now[0]) > 0.5) | ((rng.uniform(size=now.shape[1:]) < 0.1) & ~is_exogenous[:, None])
+    return solved, [lead, now, lag, shock]
+
+
 def stein(rng, rows, columns):
     def solved(left, right, term):
         return solve_stein(left, right, term), roots_within(left, 0.6)
@@ -78,6 +91,17 @@ def exact(rng, length, presample, *sizes):
 
     data = rng.normal(size=(COUNT, length + 1, sizes[1]))
     return densities, [*system(rng, *sizes), data[:, 0], data[:, 1:]]
+
+
+def exact_of_many_states(rng, length, presample, *sizes):
+    """Half of the states are exogenous. At every third point, the first variance loses most of its digits."""
+    densities, arrays = exact(rng, length, presample, *sizes)
+    half = sizes[0] // 2
+    arrays[0][:, half:] = 0
+    arrays[0][:, :half, :half] = stable(rng, half)
+    arrays[0][:, range(half, sizes[0]), range(half, sizes[0])] = rng.uniform(0, 0.9, (COUNT, sizes[0] - half))
+    arrays[0][2::3, -1, -1] = 1 - 1e-7
+    return densities, arrays
 
 
 def exact_from_a_start(rng, length, presample, *sizes):
@@ -183,6 +207,8 @@ CASES = {
     "policy, no leads": (policy, 3, Timing((1, 2), ())),
     "policy, small": (policy, 9, Timing((0, 1, 4, 5, 8), (1, 2, 5, 7))),
     "policy, large": (policy, 27, Timing(tuple(range(13)), tuple(range(10, 17)))),
+    "policy, sparse": (sparse_policy, 101, 17),
+    "stein, past its zeros": (stein, 50, 67),
     "stein, small": (stein, 3, 7),
     "stein, large": (stein, 14, 5),
     "transfer, one state": (transfer, 1, 2),
@@ -194,6 +220,9 @@ CASES = {
     "exact, from a start": (exact_from_a_start, 21, 2, 4, 3, 2),
     "exact, with gaps": (exact_with_gaps, 22, 4, 4, 3, 2),
     "exact, large": (exact, 32, 0, 13, 3, 2),
+    "exact, many states": (exact_of_many_states, 9, 2, 66, 2, 3),
+    "exact, many states and a start": (exact_from_a_start, 5, 0, 65, 2, 2),
+    "innovations, many states": (unruly, 3, 0, 49, 2, 2),
     "innovations, one series": (unruly, 21, 0, 9, 1, 1),
     "innovations, several series": (unruly, 12, 2, 3, 3, 4),
     "innovations, large": (unruly, 9, 1, 15, 3, 2),
@@ -247,11 +276,18 @@ def results(name, count=COUNT, is_spoiled=False):
     return [np.asarray(result) for result in jax.jit(jax.vmap(with_gradients(function)))(*first)]
 
 
+def direct_results(name, count=COUNT):
+    """The same with nothing compiled; None if an operation has no rule."""
+    function, arguments = case(name)
+    batched = Direct(jax.vmap(with_gradients(function)), ())
+    return batched.without_compiling(*(array[:count] for array in arguments))
+
+
 if __name__ == "__main__":
     native.__path__.insert(0, sys.argv[1])
     jax.config.update("jax_disable_most_optimizations", True)
     found = {}
     for each in CASES:
-        results(each, 1), results(each, is_spoiled=True)
+        direct_results(each, 1), results(each, is_spoiled=True)
         found |= {f"{each} {j}": result for j, result in enumerate(results(each))}
     np.savez(sys.argv[2], library=native.library.active_core().library._name, **found)

@@ -138,4 +138,6 @@ def run_command(arguments: Namespace) -> Outcome:
     }
     save = None if options.out is None else partial(_save, report, Path(options.out), options.publish)
     has_failed = any(command["status"] == "failed" for command in report.values.get("commands", ()))
-    return Outcome(report.record() if arguments.json else {}, str(replace(report, notes=later)), save, int(has_failed))
+    return Outcome(
+        report.record() if arguments.json else {}, str(replace(report, notes=later)), save, int(has_failed)
+    )

@@ -47,6 +47,8 @@ LARGEST_RULE = 1e11
 _UNEVEN = 1e6
 _EXPLODED = 1e30
 _UNDECIDED = -1
+# The transpose of each slice passes over the whole matrix.
+_MOST_SLICES = 12
 
 
 class Timing(NamedTuple):
@@ -57,8 +59,10 @@ class Timing(NamedTuple):
 
 
 def rows(matrix: Array, positions: tuple[int, ...], axis: int = 0) -> Array:
-    """Rows at fixed positions, as slices: a gather's transpose is a slow scatter."""
+    """Rows at fixed positions. A few runs are slices, since a gather's transpose is a slow scatter."""
     runs = np.split(np.array(positions, int), np.flatnonzero(np.diff(positions) != 1) + 1)
+    if len(runs) > _MOST_SLICES:
+        return jnp.take(matrix, np.array(positions), axis, mode="clip")
     spans = [(int(run[0]), int(run[-1]) + 1) if run.size else (0, 0) for run in runs]
     return jnp.concatenate([lax.slice_in_dim(matrix, *span, axis=axis) for span in spans], axis)
 

@@ -12,17 +12,40 @@ from rbcjax.report.common import impulse_response_table
 from rbcjax.report.report import Report
 from rbcjax.report.tables import Table, plain, plain_rows
 from rbcjax.runtime.errors import counted
+from rbcjax.runtime.notes import Note
 from rbcjax.solvers.policy_iteration.solution import GlobalSolution
 from rbcjax.solvers.pruned_solution import PrunedSolution
 from rbcjax.solvers.solution import Solution
 
 _MOST_TERMS = 21
+_MOST_COEFFICIENTS = 3_000_000
 # They hold the same, which can be millions of numbers.
 _POLICY_KEYS = ("policy_function", "rules")
 
 
 def solution_summary(solution: Solution, variables: Sequence[str] = ()) -> Report:
-    return Report(solution.model.name, tables=_tables(solution, solution.policy_function, variables))
+    policy, notes = _reported_policy(solution, variables)
+    return Report(solution.model.name, tables=_tables(solution, policy, variables), notes=list(notes))
+
+
+def _reported_policy(solution: Solution, variables: Sequence[str]) -> tuple[pd.DataFrame, list[Note]]:
+    """As text, the whole policy function of a large model would fill gigabytes."""
+    policy = solution.policy_function
+    if policy.size <= _MOST_COEFFICIENTS or not isinstance(solution, PrunedSolution):
+        return policy, []
+    if variables and len(variables) * len(policy.columns) <= _MOST_COEFFICIENTS:
+        kept, words = policy.loc[list(dict.fromkeys(variables))], "those of the variables that are shown"
+    else:
+        kept, words = _linear_part(policy), "its constant and linear terms"
+    cause = f"The policy function has {policy.size:,} coefficients, and the report holds only {words}."
+    remedy = (
+        "All of them are in a solution's `derivatives` in Python, and in the oo_.dr that `run --out` saves."
+    )
+    return kept, [Note("policy-shortened", cause, remedy)]
+
+
+def _linear_part(policy: pd.DataFrame) -> pd.DataFrame:
+    return policy.loc[:, ["*" not in term for term in policy.columns.tolist()]]
 
 
 def _tables(solution: Solution, policy: pd.DataFrame, variables: Sequence[str]) -> list[Table]:
@@ -39,7 +62,7 @@ def _tables(solution: Solution, policy: pd.DataFrame, variables: Sequence[str]) 
         if logs:
             trends = f"{trends} The last two columns are in logs for variables in logs.".strip()
         if len(policy.columns) > _MOST_TERMS:
-            linear = policy.loc[:, ["*" not in term for term in policy]]
+            linear = _linear_part(policy)
             note += (
                 f" With the products there are {len(policy.columns):,} terms, which --json and --out give."
             )
@@ -89,7 +112,7 @@ def solution_report(
         )
         for k, shock in enumerate(by_shock.shocks)
     ]
-    policy = solution.policy_function
+    policy, notes = _reported_policy(solution, variables)
     values = {
         "model": model.name,
         "status": solution.status.label,
@@ -116,7 +139,7 @@ def solution_report(
         title=f"{model.name}: {model.solver.name} solution",
         values={key: value if key in _POLICY_KEYS else plain(value) for key, value in values.items()},
         summary=summary,
-        notes=list(model.notes),
+        notes=[*model.notes, *notes],
         tables=[
             *_tables(solution, policy, variables),
             *responses,

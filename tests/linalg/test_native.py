@@ -22,6 +22,8 @@ from rbcjax.linalg.native import library
 from rbcjax.linalg.policy import stable_policy
 from rbcjax.linalg.quadratic import Timing
 from rbcjax.objectives.base import with_gradient
+from rbcjax.statespace.doubling import exact_likelihood
+from rbcjax.statespace.innovations import filtered_likelihood
 
 ROOT = Path(__file__).parents[2]
 BUILT = library.usable_instruction_sets()
@@ -73,6 +75,7 @@ def test_values_and_gradients_alone_and_in_a_batch(name):
         with mock.patch.dict(os.environ, {library.SETTING: instruction_set}):
             for count in (1, COUNT):
                 assert_agree(results(name, count), twin_results(name)[0])
+                assert_agree(native_cases.direct_results(name, count), twin_results(name)[0])
 
 
 @needs_core
@@ -124,6 +127,40 @@ def test_the_same_statuses_on_random_models_in_any_units(order, timing):
         (x[0] * columns[..., None] / columns[:, None, timing.states])[x[3] == 0] for x in (native, twin)
     ]
     assert_agree(in_plain_units[:1], in_plain_units[1:], 1e-8)
+
+
+@needs_core
+def test_the_same_statuses_on_large_sparse_models():
+    """Larger leads and lags make some indeterminate and some explosive. The last ones are singular."""
+    solved, (lead, now, lag, shock) = native_cases.case("policy, sparse")
+    lead = lead * np.geomspace(1, 2000, COUNT)[np.arange(COUNT) * 7 % COUNT, None, None]
+    lag = lag * np.where(np.arange(COUNT) % 4 == 3, 12, 1)[:, None, None]
+    for matrix in (lead, now, lag):
+        matrix[-1, 5] = 0
+        matrix[-2, 6] = matrix[-2, 7]
+    native, twin = on_both(lambda: jax.jit(jax.vmap(solved))(lead, now, lag, shock))
+    np.testing.assert_array_equal(native[2][:-2], twin[2][:-2])
+    assert native[2][-2:].all() and twin[2][-2:].all()
+    assert set(twin[2]) >= {rbc.Status.OK, rbc.Status.INDETERMINATE, rbc.Status.NO_STABLE_SOLUTION}
+    assert_agree(*([x[twin[2] == 0] for x in side[:2]] for side in (native, twin)))
+
+
+@needs_core
+@pytest.mark.parametrize("root", [0.9, 0.9999, 1 - 1e-7])
+@pytest.mark.parametrize("n_shocks", [1, 3])
+def test_many_states_near_a_unit_root_or_with_too_few_shocks(root, n_shocks):
+    """Chandrasekhar's recursions must leave to the doubling what they cannot do to the same digits."""
+    rng, n = np.random.default_rng(0), 70
+    transition = np.diag([root, *rng.uniform(0, 0.8, n - 1)])
+    impact, loading, direct = (rng.normal(size=shape) for shape in ((n, n_shocks), (2, n), (2, n_shocks)))
+    shocks = tuple("abc"[:n_shocks])
+    arrays = transition, impact, loading, direct, np.zeros(2), np.eye(n_shocks), np.zeros(2)
+    system = rbc.StateSpace(*arrays, ("x", "y"), shocks)
+    data = rng.normal(size=(150, 2))
+    native, twin = on_both(lambda: jax.jit(exact_likelihood)(system, data))
+    assert (native[2] & native[3]) == (twin[2] & twin[3]) == (n_shocks == 3)
+    if n_shocks == 3:
+        assert native[0] == pytest.approx(filtered_likelihood(system, data)[0], rel=1e-10)
 
 
 @needs_core

@@ -6,7 +6,7 @@ depends on the traced function and its caller alone, never on timing, and a resu
 """
 
 from collections.abc import Callable
-from functools import wraps
+from functools import update_wrapper, wraps
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -33,11 +33,7 @@ def _program_of(traced: Any) -> Program | None:
         try:
             program = Program(traced)
             _programs[traced] = program if program.n_steps <= MOST_STEPS else None
-        except Unsupported as error:
-            import os
-
-            if os.environ.get("SHOW_UNSUPPORTED"):
-                open(os.environ["SHOW_UNSUPPORTED"], "a").write(f"{error} {error.__cause__}\n")
+        except Unsupported:
             _programs[traced] = None
     return _programs[traced]
 
@@ -59,6 +55,7 @@ class Direct:
     """As `outermost_jit`, but it runs directly where it can, and then gives NumPy arrays."""
 
     def __init__(self, function: Callable[..., Any], static_argnums: int | tuple[int, ...] = 0) -> None:
+        update_wrapper(self, function, updated=())
         self._static = (static_argnums,) if isinstance(static_argnums, int) else static_argnums
         self.traceable = jax.jit(function, static_argnums=self._static)
         self.compiled = outermost_jit(function, self._static)

@@ -49,7 +49,7 @@ class Arena {
   static constexpr bool kIsSanitized = false;
 #endif
   static constexpr size_t kChunk = kIsSanitized ? 1 : (1 << 20) / sizeof(Vec);
-  static constexpr size_t kMostKept = (1 << 25) / sizeof(Vec);
+  static constexpr size_t kMostKept = (1 << 26) / sizeof(Vec);
 
   struct alignas(sizeof(Vec)) Cell {
     Vec value;

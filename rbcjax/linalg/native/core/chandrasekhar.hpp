@@ -57,6 +57,58 @@ inline Matrix<double> times_turned(const Matrix<double>& a, const Matrix<double>
   return result;
 }
 
+// A transition matrix T, applied to a few rows at a time. Its rows for exogenous states have few entries.
+class Transition {
+  using Plain = Matrix<double>;
+
+ public:
+  explicit Transition(const Plain& t) : dense_rows_(take<int32_t>(t.rows)) {
+    entries_ = take<Entry>(size_t(t.rows) * (t.columns / kSparseRight + 1));
+    int count = 0;
+    for (int i = 0; i < t.rows; ++i) {
+      if (count_entries(t.row(i), t.width) * kSparseRight > t.columns) {
+        dense_rows_[count++] = i;
+        continue;
+      }
+      for (int k = 0; k < t.columns; ++k)
+        if (t(i, k) != 0) entries_[entry_count_++] = {i, k, t(i, k)};
+    }
+    dense_ = rows_at(t, {dense_rows_, count});
+    dense_turned_ = transposed(dense_);
+  }
+
+  // x T'.
+  Plain forwards(const Plain& x) const {
+    const Plain result = Plain::zeros(x.rows, x.columns);
+    const Scope scope;
+    const Plain of_dense = x * dense_turned_;
+    for (int i = 0; i < x.rows; ++i) {
+      for (int j = 0; j < dense_.rows; ++j) result(i, dense_rows_[j]) = of_dense(i, j);
+      for (const Entry* at = entries_; at < entries_ + entry_count_; ++at) result(i, at->row) += at->value * x(i, at->column);
+    }
+    return result;
+  }
+
+  // result = x T.
+  const Plain& backwards(const Plain& x, const Plain& result) const {
+    const Scope scope;
+    set_product(result, as_left(Plain::of(x.rows, dense_.rows, [&](int i, int j) { return x(i, dense_rows_[j]); })), dense_);
+    for (int i = 0; i < x.rows; ++i)
+      for (const Entry* at = entries_; at < entries_ + entry_count_; ++at) result(i, at->column) += at->value * x(i, at->row);
+    return result;
+  }
+
+ private:
+  struct Entry {
+    int row, column;
+    double value;
+  };
+  int32_t* dense_rows_;
+  Plain dense_, dense_turned_;
+  Entry* entries_;
+  int entry_count_ = 0;
+};
+
 // With F the series' variance, K their covariance with the next state, and X the rows of W' above the state's mean:
 //
 //     S = X Z' less the data in its last row,   Y = X T',   U = (the top of S)' M
@@ -73,7 +125,6 @@ class Recursions {
   Recursions(Plain t, Plain z, Plain first_variance, Plain first_with_next, Plain data, int presample)
       : t_(t), z_(z), series_(data.columns), length_(data.rows), presample_(presample),
         periods_(take<Period>(length_)), carried_(Plain::zeros((series_ + 1) * (length_ + 1), t.rows)) {
-    const Plain t_turned = transposed(t);
     Plain variance = first_variance, with_next = first_with_next;
     assign(top(carried(0)), with_next);
     for (int j = 0; j < length_ && is_regular; ++j) {
@@ -86,7 +137,7 @@ class Recursions {
       now.seen = times_turned(carried(j), z);
       add_to(last(now.seen), data.some_rows(j, 1), -1.0);
       now.weighted = now.seen * now.precision;
-      now.moved = carried(j) * t_turned;
+      now.moved = t_.forwards(carried(j));
       now.update = product(turned(top(now.seen)), now.middle);
       if (j >= presample) {
         constant -= 0.5 * (series_ * kLog2Pi + factored.log_det);
@@ -107,7 +158,7 @@ class Recursions {
   };
 
   Adjoints pulled_back(double constant_bar, double quadratic_bar) const {
-    const int states = t_.rows, rows = series_ + 1;
+    const int states = z_.columns, rows = series_ + 1;
     const Plain moved_bars = Plain::unset(rows * length_, states), seen_bars = Plain::unset(rows * length_, series_);
     const Plain carried_bar = Plain::zeros(rows, states), with_next_bar = Plain::zeros(series_, states);
     const Plain variance_bar = Plain::zeros(series_, series_), middle_bar = copy(variance_bar), update_bar = copy(variance_bar);
@@ -130,7 +181,7 @@ class Recursions {
       add_product(top(seen_bar), turned(now.update), variance_bar);
       add_to(top(seen_bar), times_turned(now.middle, update_bar));
       assign(data_bar.some_rows(j, 1), scaled(last(seen_bar), -1.0));
-      add_product(set_product(carried_bar, as_left(moved_bar), t_), seen_bar, z_);
+      add_product(t_.backwards(moved_bar, carried_bar), seen_bar, z_);
 
       add_product(middle_bar, top(now.seen), update_bar);
       symmetrise(middle_bar, middle_bar);
@@ -172,7 +223,8 @@ class Recursions {
     return middle;
   }
 
-  Plain t_, z_;
+  Transition t_;
+  Plain z_;
   int series_, length_, presample_;
   Period* periods_;
   // Every period's X, one under another.
