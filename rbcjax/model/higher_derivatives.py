@@ -46,7 +46,7 @@ def contracted(blocks: Sequence[Block], n_equations: int, *operands: Array) -> A
         for operand in operands:
             tensor = jnp.einsum("rj...,rja->r...a", tensor, operand.reshape(len(operand), -1)[arguments])
         sources[equations] = sum(map(len, parts)) + np.arange(len(equations))
-        parts.append(tensor.reshape(len(equations), *shape))
+        parts.append(jnp.reshape(tensor, (len(equations), *shape)))
     return jnp.concatenate(parts)[sources]
 
 

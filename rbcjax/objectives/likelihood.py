@@ -80,8 +80,8 @@ class Likelihood(Objective, ABC):
         ordinary = np.where(is_unknown, 0, series)
         for values, is_filled in zip(ordinary.T, is_unknown.T, strict=True):
             persistence = values[1:] @ values[:-1] / max(values @ values, 1e-300)
-            for row in np.flatnonzero(is_filled[1:]) + 1:
-                values[row] = persistence * values[row - 1]
+            for previous in np.flatnonzero(is_filled[1:]):
+                values[previous + 1] = persistence * values[previous]
             values[:] = (values - persistence * np.r_[0, values[:-1]]) / scale
             for row in range(1, len(values)):
                 values[row] += persistence * values[row - 1]

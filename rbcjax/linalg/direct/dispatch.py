@@ -47,7 +47,7 @@ def runs_directly() -> bool:
 def _returned(array: np.ndarray, abstract: Any) -> Any:
     """A copy, since a result may be a view of an argument or of a constant."""
     if is_key(abstract):
-        return jax.random.wrap_key_data(key_words(array))
+        return jax.random.wrap_key_data(jax.device_put(key_words(array)))
     return np.array(array, abstract.dtype, order="C")
 
 

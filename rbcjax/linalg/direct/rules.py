@@ -1,6 +1,7 @@
 """What a rule is: the way from one of JAX's operations to a function of NumPy arrays."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -36,7 +37,8 @@ class Site(NamedTuple):
 Rule = Callable[..., Function]
 
 
-class Loop(NamedTuple):
+@dataclass(frozen=True)
+class Loop:
     """A function that takes many steps of its own."""
 
     function: Function

@@ -14,7 +14,7 @@ C is the covariance of x₁ with the move in x₂, which follows C' = h_x C h_x'
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property, partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
@@ -147,9 +147,12 @@ class ExpectedPaths:
         probes = sizes[:, None] * np.random.default_rng(0).normal(size=(len(sizes), _PROBES))
         first = self._first
         direct = np.hstack([first.direct @ first.shock_factor, _Homogeneous(self._g_ww)(probes)])
-        probed = replace(
-            first, direct=direct, impact=direct[self._states], shock_factor=np.eye(len(direct.T))
-        )
+        arrays: dict[str, Any] = {
+            "direct": direct,
+            "impact": direct[self._states],
+            "shock_factor": np.eye(len(direct.T)),
+        }
+        probed = replace(first, **arrays)
         whole = with_trends(self._equations, probed, first.variables)
         return np.asarray(self.is_known & np.asarray(whole.stationary_part()[1]))
 
@@ -189,7 +192,7 @@ class ExpectedPaths:
             paths[period] = (
                 g_x @ third_move
                 + np.einsum("vxk,xk->vk", slopes[:, :n], mean[:, None] + second_move)
-                + np.tensordot(g_ww[:, :n, :n], crossed, [(1, 2), (1, 2)])
+                + np.tensordot(g_ww[:, :n, :n], crossed, ((1, 2), (1, 2)))
                 + (cubic_of_states(move[:n]) if period else cubic_of_shocks(move[n:]))
                 + (np.tensordot(g_www, covariance, 2) + g_wss) @ move / 2
             )

@@ -21,7 +21,7 @@ from rbcjax.linalg.projection import unit_root_projector
 from rbcjax.linalg.quadratic import UNIT_ROOT_MARGIN
 from rbcjax.linalg.tensors import along
 from rbcjax.model.equations import Equations
-from rbcjax.runtime.arrays import SameArray
+from rbcjax.runtime.arrays import AnyArray, SameArray
 from rbcjax.runtime.memory import require_memory
 from rbcjax.solvers.perturbation.first_order import trend_names
 from rbcjax.solvers.perturbation.higher_order import Policy
@@ -153,7 +153,7 @@ def _is_linear_in(projector: Array, policy: Policy, reference: Policy) -> Array:
     return is_linear
 
 
-def described_variables(policy: Policy, states: Array, projector: Array | None) -> Array:
+def described_variables(policy: Policy, states: AnyArray, projector: Array | None) -> Array:
     """Whether each variable is linear in any unit roots, onto which `projector` projects."""
     transition = policy.by_states_and_shocks[0][states, : len(states)]
     if projector is None:
@@ -210,7 +210,7 @@ def pruned_space(
         )
         trend_loading = jnp.hstack([follows, first.loading[shown] + follows @ first.loading[growing]])
     laws = _mapped(policy, kept)
-    is_known = described_variables(*lax.stop_gradient((policy, states, projector)))[shown]
+    is_known = described_variables(lax.stop_gradient(policy), states, lax.stop_gradient(projector))[shown]
 
     polynomials = every[shown] + follows @ every[growing]
     count = len(basis.states) - 1
