@@ -109,7 +109,9 @@ def largest_gap(folder, order):
     import rbcjax as rbc
     from rbcjax.dynare.decision_rules import BY_ORDER
 
-    ours = rbc.run(rbc.RunOptions(Path(folder, "ours", "ring.mod"))).oo_["dr"]
+    project = rbc.load_project(Path(folder, "ours", "ring.mod"))
+    project.run()
+    ours = project.oo_["dr"]
     code = "load ring/Output/ring_results.mat; dr = oo_.dr; save -v6 rules.mat -struct dr"
     subprocess.run(["octave", "--no-gui", "--quiet", "--eval", code], cwd=Path(folder, "theirs"), check=True)
     theirs = loadmat(Path(folder, "theirs", "rules.mat"))

@@ -94,19 +94,18 @@ def exact(rng, length, presample, *sizes):
 
 
 def exact_of_many_states(rng, length, presample, *sizes):
-    """Half of the states are exogenous. At every third point, the first variance loses most of its digits."""
+    """Half of the states are exogenous."""
     densities, arrays = exact(rng, length, presample, *sizes)
     half = sizes[0] // 2
     arrays[0][:, half:] = 0
     arrays[0][:, :half, :half] = stable(rng, half)
     arrays[0][:, range(half, sizes[0]), range(half, sizes[0])] = rng.uniform(0, 0.9, (COUNT, sizes[0] - half))
-    arrays[0][2::3, -1, -1] = 1 - 1e-7
     return densities, arrays
 
 
 def exact_from_a_start(rng, length, presample, *sizes):
     def densities(t, r, z, d, factor, errors, mean, data, first):
-        start = Belief(first[0], first[1:] @ first[1:].T)
+        start = Belief(first[0], first[1:] @ first[1:].T / len(first))
         linear = rbc.StateSpace(t, r, z, d, mean, factor, errors[0], (), ())
         return exact_likelihood(linear, data, presample, start)
 

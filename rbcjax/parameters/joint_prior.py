@@ -94,6 +94,11 @@ def _log_densities(densities: Sequence[PowerDensity], values: Array) -> Array:
     return constant + logs - rate * jnp.where(rate != 0, z, 1) ** exponent
 
 
+@partial(direct_or_eager, static_argnums=0)
+def _on_grid(density: PowerDensity, values: Array) -> Array:
+    return jax.vmap(partial(_log_densities, [density]))(values[:, None])[:, 0]
+
+
 def _truncation_notes(name: str, distribution: "Distribution", lower: float, upper: float) -> list[Note]:
     draws = np.asarray(distribution.sample(jax.random.key(0), (4000,)))
     if (lost := np.mean((draws < lower) | (draws > upper))) < 0.01:
@@ -201,10 +206,9 @@ class JointPrior:
     def density_of(self, name: str, values: np.ndarray) -> np.ndarray:
         """That of a single parameter's prior, at values within its support."""
         prior = self.declared[name]
-        log_density = (
-            partial(_log_densities, [prior.density()]) if isinstance(prior, Prior) else prior.log_prob
-        )
-        return np.asarray(np.exp(direct_or_eager(jax.vmap(log_density))(values[:, None]))[:, 0])
+        if not isinstance(prior, Prior):
+            return np.exp(np.asarray(prior.log_prob(values)))
+        return np.asarray(np.exp(_on_grid(prior.density(), values)))
 
     @cached_property
     def _samplers(self) -> list[Callable[[Array, tuple[int]], Array]]:

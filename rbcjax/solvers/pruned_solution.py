@@ -19,6 +19,7 @@ from rbcjax.model.structural import StructuralModel
 from rbcjax.parameters.space import as_number
 from rbcjax.runtime import limits
 from rbcjax.runtime.errors import RbcjaxError, require_known
+from rbcjax.runtime.once import on_demand
 from rbcjax.runtime.status import Status
 from rbcjax.solvers.model import Model
 from rbcjax.solvers.perturbation.expected_paths import ExpectedPaths
@@ -85,12 +86,29 @@ def _pruned_system(solution: PrunedSolution, removes_roots: bool) -> PrunedSpace
     equations = solution.model.equations
     read = equations.variables, equations.shown, equations.timing, tuple(equations.trends.items())
     settings = _Layout(read, equations), removes_roots, solution.model.solver.pruning
-    system: PrunedSpace = as_jax_arrays(_space(*settings, *solution._expansion[:2]))
+    system: PrunedSpace = as_jax_arrays(_space(*settings, solution._first, solution._policy))
     return system
 
 
 def _for_moments(solution: PrunedSolution) -> PrunedSpace:
     return _pruned_system(solution, solution._has_unit_roots)
+
+
+def _for_paths(solution: PrunedSolution) -> PrunedSpace:
+    """With any unit roots left in, so it has paths from the steady state, and no moments."""
+    whole = _pruned_system(solution, False) if solution._has_unit_roots else solution.state_space
+    all_known: Any = np.ones_like(whole.is_known)
+    return replace(whole, by_variable=whole.by_variable._replace(is_known=all_known))
+
+
+def _first_order_of_all(solution: PrunedSolution) -> StateSpace:
+    vector = np.array(list(solution.params.values()))
+    expansion: Expansion = _expansion(solution.model.solver, solution.model.structural, vector)
+    return expansion.first_order
+
+
+def _finds_unit_roots(solution: PrunedSolution) -> bool:
+    return has_unit_roots(solution.model.solver, solution.model.structural)
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
@@ -107,22 +125,17 @@ class PrunedSolution(Solution):
     """
 
     # It has a state for each product of states, so it is built only when something asks for it.
-    state_space: PrunedSpace = field(init=False, default=cached_property(_for_moments))  # type: ignore[assignment]
+    state_space: PrunedSpace = on_demand(_for_moments)
     first_order: Solution
-    _expansion: Expansion
-    _has_unit_roots: bool
-
-    @cached_property
-    def _whole(self) -> PrunedSpace:
-        """With any unit roots left in, so it has paths from the steady state, and no moments."""
-        whole = _pruned_system(self, False) if self._has_unit_roots else self.state_space
-        all_known: Any = np.ones_like(whole.is_known)
-        return replace(whole, by_variable=whole.by_variable._replace(is_known=all_known))
+    # These two are for every variable, the helpers too.
+    _policy: Policy
+    _first: StateSpace = on_demand(_first_order_of_all)
+    _whole: PrunedSpace = on_demand(_for_paths)
+    _has_unit_roots: bool = on_demand(_finds_unit_roots)
 
     @cached_property
     def _paths(self) -> ExpectedPaths:
-        first, policy = self._expansion[:2]
-        return ExpectedPaths(self.model.equations, first, policy, self._has_unit_roots)
+        return ExpectedPaths(self.model.equations, self._first, self._policy, self._has_unit_roots)
 
     @cached_property
     def _rows(self) -> np.ndarray | slice:
@@ -133,8 +146,8 @@ class PrunedSolution(Solution):
         )
 
     @property
-    def _policy(self) -> Policy:
-        policy: Policy = jax.tree.map(lambda tensor: tensor[self._rows], self._expansion.policy)
+    def _shown_policy(self) -> Policy:
+        policy: Policy = jax.tree.map(lambda tensor: tensor[self._rows], self._policy)
         return policy
 
     @property
@@ -167,7 +180,7 @@ class PrunedSolution(Solution):
 
         The first axis is the variable. Each x adds one over the states, and each u one over the shocks.
         """
-        return named_derivatives(self._policy, len(self.model.equations.states))
+        return named_derivatives(self._shown_policy, len(self.model.equations.states))
 
     @property
     def policy_function(self) -> pd.DataFrame:
@@ -176,7 +189,7 @@ class PrunedSolution(Solution):
         A column holds the coefficient of one product, as Dynare prints it.
         """
         equations = self.model.equations
-        tensors, (risk, *slopes) = self._policy
+        tensors, (risk, *slopes) = self._shown_policy
         names = np.array([*(f"{name}(-1)" for name in equations.states), *equations.shocks])
         terms = (names[products(len(names), tensor.ndim - 1)].tolist() for tensor in tensors)
         columns = ["*".join(factors) for of_degree in terms for factors in of_degree]
@@ -204,7 +217,7 @@ class PrunedSolution(Solution):
         limits.HORIZON.check(horizon)
         start = start or ("steady state" if self._has_unit_roots else "mean")
         require_known([start], get_args(Start), "start", RbcjaxError)
-        paths, factor = self._paths, np.asarray(self._expansion.first_order.shock_factor)
+        paths, factor = self._paths, np.asarray(self._first.shock_factor)
         limits.ARRAY.check_product(periods=horizon, variables=len(self.model.variables), shocks=len(factor))
         if unit_shocks and not np.diag(factor).all():
             raise RbcjaxError(
@@ -257,7 +270,8 @@ def solution_of(model: Model, vector: np.ndarray, expansion: Expansion, has_root
         params,
         _values=as_numbers,
         first_order=Solution(model.at_order(1), params, as_jax_arrays(expansion.shown), _values=as_numbers),
-        _expansion=expansion,
+        _policy=expansion.policy,
+        _first=expansion.first_order,
         _has_unit_roots=has_roots,
     )
 

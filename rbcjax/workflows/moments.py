@@ -14,6 +14,7 @@ from rbcjax.runtime import limits
 from rbcjax.runtime.errors import DataError, listing, require_known
 from rbcjax.runtime.notes import Note
 from rbcjax.solvers.model import Model
+from rbcjax.solvers.perturbation.pruning import require_room_for_pruning
 from rbcjax.solvers.solve import solve
 from rbcjax.statespace.linear_system import LinearSystem
 from rbcjax.statespace.pruned import require_no_explosion
@@ -76,6 +77,8 @@ def moments_job(options: MomentsOptions, model: Model) -> MomentsResult:
         tuple(dict.fromkeys(as_names(options.variables or model.variables))),
     )
     require_known(variables, model.variables, "variable")
+    if isinstance(model, Model) and model.solver.order > 1:
+        require_room_for_pruning(model.equations, model.solver.order)
     solution = solve(model, options.params)
     has_data = options.names_data or built_in_of(options)
     sample = read_data(model, options, for_moments=filter != "none") if has_data else None

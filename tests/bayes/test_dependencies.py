@@ -12,7 +12,7 @@ import pytest
 from small_models import autoregression
 
 import rbcjax as rbc
-from rbcjax.bayes.posterior import _arviz
+from rbcjax.bayes.posterior import load_arviz
 
 ROOT = Path(__file__).parents[2]
 
@@ -23,13 +23,13 @@ def test_the_saved_posterior_has_the_groups_that_arviz_compares_models_by(likeli
     priors = {"a": rbc.Prior("normal", 0.5, 0.2), "sigma": rbc.Prior("gamma", 3, 1)}
     posterior = rbc.sample(objective, priors=priors, sampler="smc", chains=2, particles=256)
     posterior.save(tmp_path)
-    saved = _arviz().from_netcdf(tmp_path / "posterior.nc")
+    saved = load_arviz().from_netcdf(tmp_path / "posterior.nc")
     first = {name: draws[0, 0] for name, draws in posterior.draws.items()}
     assert float(saved["log_likelihood"]["data"][0, 0].sum()) == pytest.approx(objective(first))
     np.testing.assert_allclose(
         [saved["prior"]["a"].mean(), saved["prior"]["a"].std()], [0.5, 0.2], atol=0.015
     )
-    loo = _arviz().loo(saved)
+    loo = load_arviz().loo(saved)
     assert (loo.p_loo if hasattr(loo, "p_loo") else loo.p) == pytest.approx(2, abs=1)
 
 

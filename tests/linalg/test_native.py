@@ -160,7 +160,11 @@ def test_many_states_near_a_unit_root_or_with_too_few_shocks(root, n_shocks):
     native, twin = on_both(lambda: jax.jit(exact_likelihood)(system, data))
     assert (native[2] & native[3]) == (twin[2] & twin[3]) == (n_shocks == 3)
     if n_shocks == 3:
-        assert native[0] == pytest.approx(filtered_likelihood(system, data)[0], rel=1e-10)
+        assert native[0] == pytest.approx(float(filtered_likelihood(system, data)[0]), rel=1e-10)
+        slopes = on_both(
+            lambda: jax.jit(jax.grad(lambda own: exact_likelihood(own, data)[0]))(system).loading
+        )
+        np.testing.assert_allclose(*slopes, rtol=1e-6, atol=1e-6)
 
 
 @needs_core

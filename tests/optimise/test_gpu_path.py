@@ -120,13 +120,15 @@ def test_the_optimiser_takes_ten_steps_between_transfers_and_ends_alike(ttb, gro
 
     expected = run()
     as_on_gpu()
-    step, fetched = lbfgs._step, []
+    step, fetched = lbfgs._step.compiled, []
 
     def fetch(array):
         fetched.append(calls["steps"])
         return np.asarray(array)
 
-    monkeypatch.setattr(lbfgs, "_step", lambda *arguments: calls.update(["steps"]) or step(*arguments))
+    monkeypatch.setattr(
+        lbfgs._step, "compiled", lambda *arguments: calls.update(["steps"]) or step(*arguments)
+    )
     monkeypatch.setattr(lbfgs, "np", SimpleNamespace(**vars(np) | {"asarray": fetch}))
     np.testing.assert_allclose(run().values, expected.values, atol=1e-4)
     assert fetched

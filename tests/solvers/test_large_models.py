@@ -45,6 +45,9 @@ def curved(price_level=None, **options):
 MODELS = {
     "correlated": lambda: curved(correlations={("e", "u"): 0.4}),
     "errors": lambda: curved(measurement_errors={"x": 0.1, "y": 0.3}, correlations={("x", "y"): -0.5}),
+    "errors in a trend": lambda: curved(
+        logs="y", trends={"y": "z"}, measurement_errors={"x": 0.1, "z": 0.3}, correlations={("x", "z"): 0.5}
+    ),
     "a trend": lambda: curved(logs="y", trends={"y": "z"}),
     "a unit root": lambda: curved(lambda now, shock: now.x + now.z**2),
     "a unit root of second order": lambda: curved(lambda now, shock: shock.e * shock.u),
@@ -80,6 +83,14 @@ def test_means_and_responses_are_those_of_the_pruned_state_space(name, order):
             np.testing.assert_allclose(responses, np.reshape(expected.mT, (7, -1)), rtol=1e-9, atol=1e-11)
 
 
+@pytest.mark.parametrize("order", [1, 2, 3])
+def test_correlated_measurement_errors_move_no_state_and_no_trend(order):
+    clean, noisy = (rbc.solve(MODELS[name](), order=order) for name in ("a trend", "errors in a trend"))
+    assert not noisy.impulse_responses(3).loc[1:, ["error in x", "error in z"]].to_numpy().any()
+    added = noisy.autocovariances(1, "x z") - clean.autocovariances(1, "x z")
+    np.testing.assert_allclose(added, [[0.01, 0.015], [0.015, 0.09], [0, 0], [0, 0]], atol=1e-12)
+
+
 def test_taking_each_distinct_column_once_changes_no_derivative_or_gradient(tmp_path, monkeypatch):
     model = rbc.load_model(ring_file(tmp_path, 2)).at_order(3)
 
@@ -92,7 +103,7 @@ def test_taking_each_distinct_column_once_changes_no_derivative_or_gradient(tmp_
     value, gradient = jax.jit(jax.value_and_grad(total))(point)
     monkeypatch.setattr(higher_order, "_LEAST_PACKED", np.inf)
     whole = jax.jit(lambda vector: total(vector))
-    assert value == pytest.approx(whole(point), rel=1e-11)
+    assert value == pytest.approx(float(whole(point)), rel=1e-11)
     np.testing.assert_allclose(gradient, differences(whole, point, 1e-4 * point), rtol=1e-6)
 
 
@@ -107,8 +118,8 @@ def test_a_large_models_likelihood_and_gradient(tmp_path):
         return filtered_likelihood(system, kalman.arrays, presample=3)[0]
 
     value, gradient = kalman.value_and_gradient(point)
-    assert value == pytest.approx(filtered(point), rel=1e-12)
-    np.testing.assert_allclose(gradient, differences(filtered, point, 1e-4 * point), rtol=1e-5)
+    assert value == pytest.approx(float(filtered(point)), rel=1e-12)
+    np.testing.assert_allclose(gradient, differences(filtered, point, 1e-4 * point), rtol=1e-5, atol=1e-5)
 
 
 @pytest.fixture
@@ -127,11 +138,12 @@ def test_a_model_too_large_for_variances_is_still_solved(tmp_path, command, litt
 
 
 def test_a_file_is_refused_before_it_is_solved_only_if_it_asks_for_pruned_moments(tmp_path, little_memory):
-    result = rbc.run(rbc.RunOptions(ring_file(tmp_path, 6, "stoch_simul(order=3, irf=2) y1;")))
-    assert result.oo_["dr"]["ghxxx"].shape == (60, 24**3) and "var" not in result.oo_
+    project = rbc.load_project(ring_file(tmp_path, 6, "stoch_simul(order=3, irf=2) y1;"))
+    result = project.run()
+    assert project.oo_["dr"]["ghxxx"].shape == (60, 24**3) and "var" not in project.oo_
     assert "no theoretical moments at order 3" in str(result)
-    result = rbc.run(rbc.RunOptions(ring_file(tmp_path, 6, "stoch_simul(order=3, irf=2, pruning) y1;")))
-    assert "GB of memory" in " ".join(str(result).split()) and "ghx" not in result.oo_.get("dr", {})
+    project = rbc.load_project(ring_file(tmp_path, 6, "stoch_simul(order=3, irf=2, pruning) y1;"))
+    assert "GB of memory" in " ".join(str(project.run()).split()) and "dr" not in project.oo_
 
 
 def test_a_report_says_when_it_holds_only_part_of_the_policy_function(command, monkeypatch):

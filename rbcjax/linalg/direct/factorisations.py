@@ -45,7 +45,7 @@ def _by_matrix(site: Site, factorise: Function) -> Loop:
 
 
 def _single(loop: Loop) -> Loop:
-    return loop._replace(function=lambda *operands: loop(*operands)[0])
+    return Loop(lambda *operands: loop(*operands)[0], loop.n_steps)
 
 
 def _small_lu(site: Site) -> Loop:

@@ -211,7 +211,8 @@ class ExpectedPaths:
             first[period] = self._g_w @ move
             second[period] = squares + (self._g_x @ second[period - 1, self._states] if period else 0)
             moves.append(move)
-        # The remaining shocks are measurement errors.
-        first[0] += self._first.direct[:, n_shocks:] @ shocks[n_shocks:]
         third = self._third_order(moves, second, start) if self._g_www else 0
-        return self._with_trends(first + second + third)
+        paths = self._with_trends(first + second + third)
+        # The remaining shocks are measurement errors.
+        paths[0] += self._first.direct[:, n_shocks:] @ shocks[n_shocks:]
+        return paths

@@ -209,6 +209,9 @@ def with_trends(equations: Equations, system: StateSpace, variables: tuple[str, 
     if not trends:
         return chosen
     growth = system.select(trends)
+    if system.n_error_shocks:
+        # An error in measuring a growth rate is no part of the trend.
+        growth = replace(growth, direct=jnp.asarray(growth.direct).at[:, -system.n_error_shocks :].set(0))
     follows = np.array([[equations.trends.get(v) == t for t in trends] for v in variables], float)
     corner = jnp.zeros((len(system.transition), len(trends)))
     return replace(

@@ -183,10 +183,10 @@ def pruned_space(
     basis = monomials(n, len(first.shocks), len(policy.by_states_and_shocks))
     scale = jax.scipy.linalg.block_diag(jnp.eye(n), first.shock_factor)
     policy = standardised(policy, scale[: len(scale) - n_errors])
-    # Only the first order has the measurement errors that are shocks.
-    g_w = jnp.hstack([first.loading, first.direct]) @ scale
-    policy = policy._replace(by_states_and_shocks=(g_w, *policy.by_states_and_shocks[1:]))
     every, choice = reduce(jnp.add, _parts(basis, policy)), np.eye(len(equations.variables))
+    # The measurement errors that are shocks are seen, and move no state.
+    errors = first.direct[:, len(first.shocks) - n_errors :] @ scale[len(scale) - n_errors :]
+    measured = every + _joined(basis, w=errors)
     shown, growing = (
         np.array([equations.variables.index(name) for name in names], int)
         for names in (variables, trend_names(equations, variables))
@@ -212,10 +212,10 @@ def pruned_space(
     laws = _mapped(policy, kept)
     is_known = described_variables(lax.stop_gradient(policy), states, lax.stop_gradient(projector))[shown]
 
-    polynomials = every[shown] + follows @ every[growing]
+    polynomials = measured[shown] + follows @ every[growing]
     count = len(basis.states) - 1
     on_states, on_noises = _in_hermite_form(
-        basis, jnp.vstack([_next_monomials(basis, laws), trends, polynomials, every[shown]])
+        basis, jnp.vstack([_next_monomials(basis, laws), trends, polynomials, measured[shown]])
     )
     means, first_covariance, innovation_covariance = _moments(basis, on_states[:count], on_noises[:count])
     own, seen = slice(count + len(trends)), slice(count + len(trends), -len(shown))
