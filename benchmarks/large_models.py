@@ -82,10 +82,11 @@ def likelihood(path, count, is_diffuse, geconpy):
         ours = one_by_one(kalman, vectors, names)
         show(case, "rbcjax", race(case, {"rbcjax": ours}, len(vectors), rounds=15)[0].seconds)
         for name, rival in rivals.items():
-            if kind in rival:
+            if kind in rival and (kind == "value" or has_rival_gradients):
                 theirs = np.column_stack([rival[kind]["values"], rival[kind].get("slopes", np.zeros((2, 0)))])
                 require_agreement(name, theirs[:, 0], ours()[:, 0], 1e-6)
-                require_agreement(f"{name}'s gradient", theirs, ours()[:, : theirs.shape[1]], 1e-3)
+                if kind == "gradient":
+                    require_agreement(f"{name}'s gradient", theirs, ours(), 1e-3)
                 show(case, name, rival[kind]["seconds"])
 
 
@@ -113,7 +114,8 @@ def largest_gap(folder, order):
     project.run()
     ours = project.oo_["dr"]
     code = "load ring/Output/ring_results.mat; dr = oo_.dr; save -v6 rules.mat -struct dr"
-    subprocess.run(["octave", "--no-gui", "--quiet", "--eval", code], cwd=Path(folder, "theirs"), check=True)
+    words = ["octave", "--no-gui", "--quiet", "--eval", code]
+    subprocess.run(words, cwd=Path(folder, "theirs"), check=True, capture_output=True)
     theirs = loadmat(Path(folder, "theirs", "rules.mat"))
     names = [name for degree in range(1, order + 1) for name in BY_ORDER[degree]]
     gap = max(np.abs(ours[name] - theirs[name]).max() / np.abs(theirs[name]).max() for name in names)

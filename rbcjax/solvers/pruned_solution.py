@@ -125,7 +125,7 @@ class PrunedSolution(Solution):
     """
 
     # It has a state for each product of states, so it is built only when something asks for it.
-    state_space: PrunedSpace = on_demand(_for_moments)
+    state_space: PrunedSpace = on_demand(_for_moments)  # type: ignore[assignment]
     first_order: Solution
     # These two are for every variable, the helpers too.
     _policy: Policy
