@@ -14,6 +14,7 @@ from rbcjax.linalg.lyapunov import roots_within, solve_stein
 from rbcjax.linalg.periodic import fourier_spectrum, fourier_transfer
 from rbcjax.linalg.policy import stable_policy
 from rbcjax.linalg.quadratic import Timing
+from rbcjax.linalg.stacked import Stacked
 from rbcjax.model.formulas import vector_formulas
 from rbcjax.model.graph import Graph, operations
 from rbcjax.optimise.directions import empty_memory, preconditioned
@@ -200,7 +201,21 @@ def lbfgs(rng, dimension):
     return directions, [rng.normal(size=(COUNT, 20, dimension))]
 
 
+def stacked(rng, size, length):
+    places = [place for place in np.ndindex(size, 3, size) if rng.uniform() < 0.2 and place[0] != place[2]]
+    system = Stacked(size, (*((j, 1, j) for j in range(size)), *places))
+    entries = rng.normal(size=(COUNT, length, len(system.places)))
+    entries[..., :size] += 6
+
+    def solved(entries, right):
+        return system.solve(entries, right), system.solve_transposed(entries, right)
+
+    return solved, [entries, rng.normal(size=(COUNT, length, size))]
+
+
 CASES = {
+    "stacked, one period": (stacked, 3, 1),
+    "stacked": (stacked, 11, 6),
     "policy, one variable": (policy, 1, Timing((0,), (0,))),
     "policy, no states": (policy, 3, Timing((), (0, 2))),
     "policy, no leads": (policy, 3, Timing((1, 2), ())),

@@ -16,7 +16,7 @@ SETTING = "RBCJAX_CORE"
 TWINS = "jax"
 INSTRUCTION_SETS = ("avx512", "avx2", "neon", "plain")
 # As in core/binding.cpp.
-INTERFACE = 3
+INTERFACE = 4
 
 
 class Core(NamedTuple):

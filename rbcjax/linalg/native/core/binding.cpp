@@ -71,7 +71,7 @@ XLA_FFI_DEFINE_HANDLER_SYMBOL(rbcjax_kernel, handle,
                                   .Attr<ffi::Span<const int32_t>>("settings"));
 
 // Raised whenever a kernel's operands or settings change, along with INTERFACE in library.py.
-extern "C" int rbcjax_interface() { return 3; }
+extern "C" int rbcjax_interface() { return 4; }
 
 // From the fastest to the slowest.
 extern "C" const char* rbcjax_instruction_sets() {

@@ -12,6 +12,7 @@
 #include "policy.hpp"
 #include "request.hpp"
 #include "spectrum.hpp"
+#include "stacked.hpp"
 #include "whittle.hpp"
 
 namespace rbcjax {
@@ -97,6 +98,7 @@ constexpr std::pair<std::string_view, void (*)(const Request&)> kKernels[] = {
     {"fourier", point_by_point<Fourier<false>>},
     {"fourier adjoint", point_by_point<Fourier<true>>},
     {"lbfgs", point_by_point<Lbfgs>},
+    {"stacked", point_by_point<Stacked>},
 };
 
 constexpr size_t kKernelCount = std::size(kKernels);

@@ -4,10 +4,6 @@
 // neighbouring entries of one point, and zeros fill up the row. So one loop over a row serves both.
 #pragma once
 
-#ifdef __AVX2__
-#include <immintrin.h>
-#endif
-
 #include "arena.hpp"
 
 namespace rbcjax {

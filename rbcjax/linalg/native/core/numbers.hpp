@@ -7,6 +7,10 @@
 #include <limits>
 #include <type_traits>
 
+#ifdef __AVX2__
+#include <immintrin.h>
+#endif
+
 #define ALWAYS_INLINE inline __attribute__((always_inline))
 #define UNROLLED _Pragma("GCC unroll 16")
 
@@ -44,7 +48,9 @@ ALWAYS_INLINE Vec as_number(Mask condition) { return select(condition, splat<Vec
 
 ALWAYS_INLINE bool any(bool condition) { return condition; }
 ALWAYS_INLINE bool any(Mask condition) {
-#if defined(__AVX2__) && !defined(__AVX512F__)
+#if defined(__AVX512F__)
+  return _mm512_movepi64_mask((__m512i)condition);
+#elif defined(__AVX2__)
   return __builtin_ia32_movmskpd256((Vec)condition);
 #else
   auto found = condition[0];
