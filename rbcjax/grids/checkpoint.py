@@ -129,7 +129,9 @@ class Folder:
             raise RbcjaxError(f"{self.path} holds a run with another {difference}.", _ELSEWHERE)
         if replaced := [name for name in value_files if not _is_value_file(self.path / name, self._size)]:
             raise clash(self.path, replaced)
-        tally.arrays = state
+        # An earlier release counted fewer statuses.
+        n_added = len(tally.arrays["statuses"]) - len(state["statuses"])
+        tally.arrays = state | {"statuses": np.pad(state["statuses"], (0, n_added))}
         for name, dtype in self._files.items():
             needed = len(_header(dtype, self._size)) + tally.done * dtype.itemsize
             if tally.done and not (

@@ -7,6 +7,8 @@ from typing import Any
 from jax import Array
 
 from rbcjax.linalg.quadratic import Timing
+from rbcjax.model.constraints import Complementarity, Regimes
+from rbcjax.model.dated import DatedEquations
 from rbcjax.model.digest import digest_of
 from rbcjax.model.symbolic import Symbolic
 from rbcjax.runtime.arrays import Scalar
@@ -69,6 +71,12 @@ class Equations:
     least_ordinary_size: float = 1.0
     # Where the search for a .mod file's steady state starts, unless `GUESS` gives another start.
     guess: tuple[float, ...] = ()
+    bounds: tuple[Complementarity, ...] = ()
+    regimes: Regimes | None = None
+    # A .mod file's equations for paths, in which its exogenous variables can leave their means.
+    dated: Callable[[], DatedEquations] | None = None
+    # What to check if they cannot be solved, where the usual advice does not fit.
+    advice: str = ""
 
     @property
     def states(self) -> tuple[str, ...]:
@@ -91,7 +99,9 @@ class Equations:
                 return {key: comparable(entry) for key, entry in value.items()}
             return "a function" if callable(value) else value
 
-        names = [member.name for member in fields(self) if member.name != "current_digest"]
+        # `functions_digest` stands for the constraints too.
+        apart = ("current_digest", "bounds", "regimes", "dated", "advice")
+        names = [member.name for member in fields(self) if member.name not in apart]
         return digest_of(*(comparable(getattr(self, name)) for name in names))
 
     def in_exact_form(self) -> "Equations":

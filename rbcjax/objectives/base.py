@@ -124,6 +124,10 @@ class Objective(Protocol):
     takes_treatment: bool = False
     # Whether outliers and changing volatility have been looked for. In a clean sample no treatment is needed.
     is_robust: bool = False
+    # Whether one evaluation takes milliseconds however small the model, so that a search should make few.
+    is_costly: bool = False
+    # Whether its value can jump as the parameters move.
+    has_jumps: bool = False
 
     def __init__(self, model: Specification, data: Data, observables: str | Iterable[str] | None) -> None:
         model, sample = matched(model, data, observables, self.takes_any_series)

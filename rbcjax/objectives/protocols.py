@@ -14,6 +14,7 @@ from rbcjax.objectives.observed_series import Data
 from rbcjax.outputs.smoothing import Smoothed
 from rbcjax.parameters.space import Params
 from rbcjax.runtime.arrays import Tree
+from rbcjax.solvers.paths.result import SolvedPath
 from rbcjax.statespace.specification import Specification
 
 
@@ -124,6 +125,13 @@ class Targets(Objective, Protocol):
     targets: pd.Series
 
     def model_moments(self, vector: np.ndarray) -> pd.Series: ...
+
+
+@runtime_checkable
+class Inverting(Objective, Protocol):
+    """Its data reveal the shocks and the regimes of each period exactly."""
+
+    def filtered(self, params: Params | None = None) -> SolvedPath: ...
 
 
 @runtime_checkable

@@ -78,7 +78,9 @@ def lane_count(objective: Objective, datasets: int = 1) -> int:
     if not is_on_cpu():
         wanted = LANES_SMALL if datasets == 1 else GPU_LANES_OF_SAMPLES
         return min(wanted, lanes_that_fit(objective, gradients=True))
-    is_light = is_small(objective) and len(objective.model.parameters) <= _FEW_PARAMETERS
+    is_light = (
+        is_small(objective) and not objective.is_costly and len(objective.model.parameters) <= _FEW_PARAMETERS
+    )
     return LANES_SMALL if is_light else LANES_LARGE
 
 
@@ -119,7 +121,7 @@ class Batch:
         self, objective: Objective, datasets: Sequence[Tree] | None = None, is_brief: bool = False
     ) -> None:
         self.objective = objective
-        self.is_brief = is_brief
+        self.is_brief = is_brief and not objective.is_costly
         self.datasets = [objective.arrays] if datasets is None else list(datasets)
         self.lanes = lane_count(objective, len(self.datasets))
         self._stacked = jax.tree.map(lambda *arrays: np.stack(arrays), *self.datasets)

@@ -15,7 +15,7 @@ from rbcjax.optimise.estimate import Estimate
 from rbcjax.optimise.frequency_errors import score_biases, with_frequency_errors
 from rbcjax.optimise.modes import Mode, distinct_modes, onto_bounds
 from rbcjax.optimise.remarks import estimate_notes, idle_notes, search_notes, unseen_mean_notes
-from rbcjax.optimise.search import Effort, search
+from rbcjax.optimise.search import Effort, Search, search
 from rbcjax.optimise.weighting import moment_errors
 from rbcjax.parameters.region import Region
 from rbcjax.runtime.errors import RbcjaxError, listing
@@ -100,6 +100,13 @@ def _laplace(region: Region, modes: list[Mode], shape: Curvature) -> tuple[float
     return evidence, []
 
 
+def highest_mode(
+    batch: Batch, region: Region, effort: Effort, seed: int, hints: Sequence[np.ndarray], progress: str
+) -> tuple[Search, Mode, Curvature]:
+    (found,) = search(batch, region, effort, seed, hints, progress)
+    return found, *_polished(batch, region, distinct_modes(region, found.ends)[0])
+
+
 def estimate_in(
     batch: Batch, region: Region, effort: Effort, seed: int, hints: Sequence[np.ndarray], progress: bool
 ) -> Estimate:
@@ -110,8 +117,7 @@ def estimate_in(
         table = fit.modes.copy()
         table.iloc[:, 0] *= scale
         return replace(fit, objective=batch.objective, loglik=scale * fit.loglik, modes=table)
-    (found,) = search(batch, region, effort, seed, hints, objective.model.name * progress)
-    best, shape = _polished(batch, region, distinct_modes(region, found.ends)[0])
+    found, best, shape = highest_mode(batch, region, effort, seed, hints, objective.model.name * progress)
     modes = distinct_modes(region, found.ends, by_value_alone=len(shape.flat) > 0)
     modes = [best._replace(n_starts=modes[0].n_starts), *(onto_bounds(batch, region, m) for m in modes[1:])]
 

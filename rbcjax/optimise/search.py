@@ -40,6 +40,8 @@ class Effort(NamedTuple):
             default = cls(1, 1)
         elif pruned_size_of(objective.model) > _LARGE_PRUNED:
             default = cls(128, 4)
+        elif objective.is_costly:
+            default = cls(256, 8)
         elif not is_small(objective):
             default = cls(2048, 8)
         elif region.searched_dimension <= 2:

@@ -31,6 +31,8 @@ class Limit(NamedTuple):
 
 SEED = Limit("The seed", 0, 2**63 - 1)
 HORIZON = Limit("The horizon", 1, 10_000)
+PATH_PERIODS = Limit("The number of periods", 1, 100_000)
+REGIME_HORIZON = Limit("The horizon", 2, 2_000)
 LAGS = Limit("The number of lags", 0, 1_000)
 # The library's own autocovariances span a whole sample.
 AUTOCOVARIANCE_LAGS = Limit("The number of lags", 0, 1_000_000)

@@ -19,10 +19,14 @@ class Status(IntEnum):
     INDETERMINATE = 2
     NO_STABLE_SOLUTION = 3
     INACCURATE = 4
-    # Only objectives give the rest: the model may solve, and still have no likelihood.
+    # Only objectives give these: the model may solve, and still have no likelihood.
     NONSTATIONARY = 5
     SINGULAR = 6
     OUT_OF_BOUNDS = 7
+    # Only paths give these.
+    NO_CONVERGENCE = 8
+    CYCLING = 9
+    SHORT_HORIZON = 10
 
     @property
     def label(self) -> str:
@@ -61,4 +65,7 @@ _ADVICE = {
         "observe fewer series, or leave out the frequencies at fault."
     ),
     Status.OUT_OF_BOUNDS: "Keep each parameter within its range, and weights summing to one.",
+    Status.NO_CONVERGENCE: "Make the shocks smaller, or allow more iterations or more periods.",
+    Status.CYCLING: "The guesses of when a constraint binds repeat themselves. Make the shocks smaller.",
+    Status.SHORT_HORIZON: "A constraint binds for as far as the solver looks ahead. Raise its horizon.",
 }

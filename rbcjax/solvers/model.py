@@ -15,13 +15,16 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from rbcjax.linalg.direct.dispatch import as_jax_arrays
-from rbcjax.model.definition import EquationFunction, Size, ValueFunction
+from rbcjax.model.changes import Bound, EquationName, with_bounds, with_planner
+from rbcjax.model.constraints import ignored_constraints
+from rbcjax.model.definition import EquationFunction, Names, Size, ValueFunction
 from rbcjax.model.equations import Equations
 from rbcjax.model.from_python import written_model
 from rbcjax.model.structural import StructuralModel, Target
 from rbcjax.parameters.declarations import Declaration
 from rbcjax.parameters.space import Params
 from rbcjax.runtime import limits
+from rbcjax.runtime.arrays import Scalar
 from rbcjax.runtime.errors import ModelError, RbcjaxWarning, SolutionError, counted, listing
 from rbcjax.runtime.notes import Note
 from rbcjax.runtime.pickling import PickledWithFunctions
@@ -206,6 +209,34 @@ class Model(PickledWithFunctions, ReleasedNames):
         parameters change, in estimation too.
         """
         return self._changed(lambda model: model.with_targets(targets))
+
+    def with_bounds(self, **bounds: Bound) -> Self:
+        """A copy with these occasionally binding constraints, each under its name.
+
+        `model.with_bounds(zlb=rbc.Bound("Taylor rule", "rate", lower=0))`. The solvers of paths and the
+        inversion filter apply them. `solve` and the other likelihoods take the model without them.
+        """
+        bounded = self._changed(lambda model: with_bounds(model, bounds))
+        return bounded._with_notes([*self.notes, ignored_constraints(list(bounds))])
+
+    def with_optimal_policy(
+        self,
+        objective: Callable[[Names, Names], Scalar],
+        *,
+        discount: Size,
+        replacing: EquationName | Iterable[EquationName],
+        commitment: bool = True,
+    ) -> Self:
+        """A copy in which a planner replaces a policy rule. It is solved and estimated as any model.
+
+        Args:
+            objective: What the planner maximises in each period, from `now` and `p`. Give minus a loss.
+            discount: The planner's discount factor: a number, a parameter's name, or a function of p.
+            replacing: The name of the rule's equation, or its number from 1; or a list of several.
+            commitment: If true, Ramsey's policy in the timeless perspective. If false, discretion, for
+                the linearised model and an objective that has no slope in the steady state.
+        """
+        return self._changed(lambda model: with_planner(model, objective, discount, replacing, commitment))
 
     def with_solver(self, solver: Solver) -> Self:
         """The same equations and parameters, solved by `FirstOrder()`, `HigherOrder(2)` or another solver."""

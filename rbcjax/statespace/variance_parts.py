@@ -40,6 +40,25 @@ def _sine_series(transition: Array, frequency: float) -> Array:
     return np.sin(frequency) * lax.scan(add_node, jnp.zeros_like(identity), _nodes_and_weights())[0]
 
 
+def covariances_below(
+    system: StateSpace, frequencies: tuple[float, ...]
+) -> Float[Array, "frequencies variables variables"]:
+    """The covariances up to each frequency, from the shocks alone. The system must be stationary."""
+    factor = system.shock_factor[:, : len(system.shocks) - system.n_error_shocks]
+    impact, direct = system.impact @ factor, system.direct @ factor
+    with_state = system.loading @ solve_lyapunov(system.transition, impact @ impact.T)
+    whole = with_state @ system.loading.T + direct @ direct.T
+    with_next_state = with_state @ system.transition.T + direct @ impact.T
+    parts = []
+    for frequency in frequencies:
+        part = frequency / np.pi * whole
+        if 0 < frequency < np.pi and len(system.transition):
+            lagged = system.loading @ _sine_series(system.transition, frequency) @ with_next_state.T
+            part += (lagged + lagged.T) / np.pi
+        parts.append(part)
+    return jnp.stack(parts)
+
+
 def variances_below(
     system: StateSpace, frequencies: tuple[float, ...]
 ) -> Float[Array, "frequencies variables sources"]:

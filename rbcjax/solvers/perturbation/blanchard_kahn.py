@@ -40,6 +40,8 @@ def explain(equations: Equations, linear: Linearisation, status: Status) -> Solu
         )
     elif status == Status.NO_STEADY_STATE:
         cause, hints = _steady_state(equations, linear)
+    elif equations.advice and not np.isfinite(np.hstack([linear.lag, linear.shock])).all():
+        cause, hints = "The planner's problem has no solution here.", [equations.advice]
     else:
         cause, hints = _undefined_derivatives(equations, linear) or _dynamics(
             equations, _in_even_units(equations, linear), status

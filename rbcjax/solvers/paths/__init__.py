@@ -1,0 +1,1 @@
+"""Paths: perfect foresight, the extended path, and OccBin's piecewise-linear solution."""
