@@ -25,15 +25,19 @@ from .diagnostics.stability import StabilityTest as StabilityTest
 from .diagnostics.stability import stability_test as stability_test
 from .diagnostics.watson import WatsonFit as WatsonFit
 from .diagnostics.watson import watson_fit as watson_fit
+from .model.changes import Bound as Bound
 from .model.definition import Names as Names
 from .model.process_model import ProcessModel as ProcessModel
 from .moments.moments import Moments as Moments
 from .objectives.base import Objective as Objective
 from .objectives.fourier import Fourier as Fourier
 from .objectives.gmm import GMM as GMM
+from .objectives.inversion import InversionFilter as InversionFilter
 from .objectives.kalman import Kalman as Kalman
 from .objectives.matching import MomentMatching as MomentMatching
 from .objectives.observations import Observations as Observations
+from .objectives.path_matching import PathMatching as PathMatching
+from .objectives.policy_loss import PolicyLoss as PolicyLoss
 from .objectives.whittle import Whittle as Whittle
 from .outputs.credible import Bands as Bands
 from .parameters.declarations import Parameter as Parameter
@@ -54,6 +58,13 @@ from .runtime.errors import SolutionError as SolutionError
 from .runtime.notes import Note as Note
 from .runtime.status import Status as Status
 from .solvers.model import Model as Model
+from .solvers.paths.nonlinear import ExtendedPath as ExtendedPath
+from .solvers.paths.nonlinear import PerfectForesight as PerfectForesight
+from .solvers.paths.piecewise import PiecewiseLinear as PiecewiseLinear
+from .solvers.paths.result import SolvedPath as SolvedPath
+from .solvers.paths.result import solve_path as solve_path
+from .solvers.paths.scenario import Scenario as Scenario
+from .solvers.paths.solver import PathArrays as PathArrays
 from .solvers.perturbation.solvers import FirstOrder as FirstOrder
 from .solvers.perturbation.solvers import HigherOrder as HigherOrder
 from .solvers.planner_model import LinearQuadratic as LinearQuadratic
@@ -84,6 +95,8 @@ from .workflows.options import GridOptions as GridOptions
 from .workflows.options import IdentifyOptions as IdentifyOptions
 from .workflows.options import LikelihoodOptions as LikelihoodOptions
 from .workflows.options import MomentsOptions as MomentsOptions
+from .workflows.options import PathOptions as PathOptions
+from .workflows.options import RuleOptions as RuleOptions
 from .workflows.options import RunOptions as RunOptions
 from .workflows.options import SampleOptions as SampleOptions
 from .workflows.options import SolveOptions as SolveOptions
@@ -91,5 +104,7 @@ from .workflows.project import Project as Project
 from .workflows.project import load_project as load_project
 from .workflows.running import run as run
 from .workflows.saved.loading import load_result as load_result
+from .workflows.simple_rule import OptimalRule as OptimalRule
+from .workflows.simple_rule import optimal_rule as optimal_rule
 
 __version__: str

@@ -77,6 +77,8 @@ COMMANDS = {
     "estimate": Command("the best fit, and tests of it by frequency", jobs.EstimateOptions),
     "sample": Command("draws from the posterior", jobs.SampleOptions),
     "forecast": Command("fan charts, conditional forecasts, and scores out of sample", jobs.ForecastOptions),
+    "path": Command("a counterfactual path, with foreseen shocks or a lower bound", jobs.PathOptions),
+    "rule": Command("the policy rule that minimises a loss", jobs.RuleOptions),
     "compare": Command(
         "saved results side by side, with posterior odds", jobs.CompareOptions, positional="results"
     ),

@@ -5,12 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from rbcjax.objectives.protocols import MomentCovariance, Smoothing, Targets
+from rbcjax.objectives.protocols import Inverting, MomentCovariance, Smoothing, Targets
 from rbcjax.optimise.estimate import Estimate
 from rbcjax.outputs.fingerprint import Fingerprint, fingerprint_of
 from rbcjax.outputs.responses import Responses, impulse_responses
 from rbcjax.outputs.second_moments import CHART_FREQUENCIES, Spectrum, spectrum
 from rbcjax.outputs.smoothing import History
+from rbcjax.solvers.paths.result import SolvedPath
 from rbcjax.statespace.specification import Specification
 
 
@@ -25,6 +26,8 @@ class FitOutputs:
     # A row for each moment that is matched: its target, its standard error, and the model's value.
     moments: pd.DataFrame | None = None
     fingerprint: Fingerprint | None = None
+    # The shocks and the regimes that the inversion filter finds.
+    path: SolvedPath | None = None
 
 
 def _moment_table(estimate: Estimate, objective: Targets) -> pd.DataFrame:
@@ -52,4 +55,5 @@ def outputs_of(estimate: Estimate) -> FitOutputs:
         history = History(latest.smooth(estimate.params), latest.data, objective.observables, True)
     if isinstance(objective, Targets):
         moments = _moment_table(estimate, objective)
-    return FitOutputs(responses, fitted_spectrum, history, moments, fingerprint)
+    path = objective.filtered(estimate.params) if isinstance(objective, Inverting) else None
+    return FitOutputs(responses, fitted_spectrum, history, moments, fingerprint, path)

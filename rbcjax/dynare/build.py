@@ -11,16 +11,22 @@ from rbcjax.dynare.calibration import Calibration, calibration
 from rbcjax.dynare.estimation import StatedEstimation
 from rbcjax.dynare.keywords import SMOOTHERS
 from rbcjax.dynare.limits import within_limits
+from rbcjax.dynare.path_system import (
+    bounds_of,
+    constraint_formulas,
+    dated_equations,
+    of_parameters,
+    regimes_of,
+)
+from rbcjax.dynare.planner_system import discretion_fields, planner_formulas, steady_state_of
 from rbcjax.dynare.reader import ModFile
 from rbcjax.dynare.state import SHOCK, VARIABLE, State
 from rbcjax.dynare.system import GIVEN_LEAST_SIZE, GIVEN_TOLERANCE, System
 from rbcjax.dynare.weights import free_remainders, tagged_weights, weight_refusals, with_simplexes
-from rbcjax.model.digest import digest_of
-from rbcjax.model.equations import STEADY_TOLERANCE, Equations, ShockSize
-from rbcjax.model.graph import Graph
-from rbcjax.model.program import Program
+from rbcjax.model.constraints import ignored_constraints
+from rbcjax.model.digest import digest_of, digests_of_formulas
+from rbcjax.model.equations import STEADY_TOLERANCE, Equations
 from rbcjax.model.structural import StructuralModel
-from rbcjax.model.values import stacked_values
 from rbcjax.parameters.origin import Label, Origin
 from rbcjax.parameters.space import ParameterSpace
 from rbcjax.runtime.errors import ModelError, RbcjaxWarning, listing
@@ -28,14 +34,6 @@ from rbcjax.runtime.notes import Note
 from rbcjax.runtime.once import Once
 from rbcjax.runtime.source import Place
 from rbcjax.solvers.model import Model
-
-
-def _shock_size(graph: Graph, node: int) -> ShockSize:
-    if graph.nodes[node].kind in ("symbol", "number"):
-        return graph.nodes[node].label
-    names = graph.names([node])
-    program = Program(graph, [graph.symbol(name) for name in names], [node])
-    return lambda values: program(stacked_values(values, names))[0]
 
 
 def _with_lines(what: str, lines: list[int]) -> str:
@@ -93,7 +91,14 @@ def _refusals(state: State, system: System) -> dict[str, ModelError]:
         if entry.spoils
     }
     used = system.parameters_in(
-        [*system.dynamic, *system.static, *(system.given or {}).values(), *state.trends.values()]
+        [
+            *system.dynamic,
+            *system.static,
+            *(system.given or {}).values(),
+            *state.trends.values(),
+            *constraint_formulas(state),
+            *planner_formulas(state),
+        ]
     )
     for shock, size in state.sizes.items():
         for name in size.seen:
@@ -125,6 +130,8 @@ def _approximation_notes(state: State, system: System) -> list[Note]:
                 "min, max, abs and sign are linearised at the steady state: their kinks have no effect.",
             )
         )
+    if constraints := [*state.regime_conditions, *(e.bound.variable for e in state.equations if e.bound)]:
+        notes.append(ignored_constraints(constraints))
     return notes
 
 
@@ -136,42 +143,54 @@ def _tolerance(state: State, system: System, is_given: bool) -> float:
 
 def _structure(system: System) -> dict[str, Any]:
     """The fields of `Equations` that depend on which helper variables there are."""
-    return {
+    steady_state, is_closed_form = steady_state_of(system)
+    fields = {
         "variables": tuple(system.variables),
         "labels": tuple(system.labels),
         "timing": system.timing(),
         "residuals": system.residuals(),
         "jacobian": system.jacobian(),
         "symbolic": system.symbolic,
-        "steady_state": system.steady_state(system.closed_form()),
-        "hidden": frozenset(system.helpers),
+        "steady_state": steady_state,
+        "is_closed_form": is_closed_form,
+        "hidden": frozenset([*system.helpers, *system.state.policy.multipliers]),
+        "dated": partial(dated_equations, system.state),
     }
+    return (
+        fields | discretion_fields(system, fields) if system.state.policy.regime == "discretion" else fields
+    )
 
 
 def _equations(
     state: State, place: Place, system: System, closed: dict[str, int] | None, sizes: Calibration
 ) -> Equations:
     graph = state.graph
-    shock_sizes = {name: _shock_size(graph, node) for name, node in sizes.shock_sizes.items()}
-    correlations = {(a, b): _shock_size(graph, node) for (a, b), node in sizes.correlations.items()}
+    shock_sizes = {name: of_parameters(graph, node) for name, node in sizes.shock_sizes.items()}
+    correlations = {(a, b): of_parameters(graph, node) for (a, b), node in sizes.correlations.items()}
     size_formulas = [*sizes.shock_sizes.values(), *sizes.correlations.values(), *state.trends.values()]
+    structure, bounds = _structure(system), bounds_of(state)
+    digest = digest_of(system.digest(closed, size_formulas), [*sizes.shock_sizes], [*sizes.correlations])
+    if added := [*constraint_formulas(state), *planner_formulas(state)]:
+        sides = [(*bound[:3], bound.lower is None) for bound in bounds]
+        digest = digest_of(digest, digests_of_formulas(graph, added), sides, list(state.regime_conditions))
+    if state.policy.multipliers:
+        digest = digest_of(digest, system.digest(system.closed_form(state.policy.instruments), ()))
     return Equations(
-        **_structure(system),
-        functions_digest=digest_of(
-            system.digest(closed, size_formulas), [*sizes.shock_sizes], [*sizes.correlations]
-        ),
+        **structure,
+        functions_digest=digest,
+        bounds=bounds,
+        regimes=regimes_of(state),
         exact=None if system.is_exact else lambda: _structure(System(state, place, is_exact=True)),
-        is_closed_form=closed is not None,
         shocks={name: shock_sizes[name] for name in system.shocks},
         correlations={pair: size for pair, size in correlations.items() if pair[0] in system.shocks},
         error_correlations={pair: size for pair, size in correlations.items() if pair[0] in system.declared},
-        observation_trends={name: _shock_size(graph, node) for name, node in state.trends.items()},
+        observation_trends={name: of_parameters(graph, node) for name, node in state.trends.items()},
         measurement_errors={name: size for name, size in shock_sizes.items() if name in system.declared},
         squares_sizes=True,
         logs=system.logs,
         steady_tolerance=_tolerance(state, system, closed is not None),
         least_ordinary_size=1.0 if closed is None else GIVEN_LEAST_SIZE,
-        guess=tuple(system.guess().tolist()) if closed is None else (),
+        guess=tuple(system.guess().tolist()) if not structure["is_closed_form"] else (),
     )
 
 
@@ -195,7 +214,11 @@ def _build(state: State, place: Place, warns: bool) -> StructuralModel:
     system = System(state, place)
     closed = system.closed_form()
     computed = set(closed or ()) - set(system.declared)
-    needed = set(system.parameters_in([*system.dynamic, *system.static, *state.trends.values()])) - computed
+    formulas = [*system.dynamic, *system.static, *state.trends.values()]
+    needed = (
+        set(system.parameters_in([*formulas, *constraint_formulas(state), *planner_formulas(state)]))
+        - computed
+    )
     needed |= set(system.parameters_in(list((closed or {}).values())))
     simplexes = tagged_weights(state, closed or {})
     weights = {name for simplex in simplexes for name in simplex.members}
@@ -208,7 +231,7 @@ def _build(state: State, place: Place, warns: bool) -> StructuralModel:
     )
     approximations = _approximation_notes(state, system)
     if warns:
-        for note in approximations:
+        for note in (note for note in approximations if note.code != "constraints-ignored"):
             warnings.warn(note, RbcjaxWarning, stacklevel=5)
 
     def notes(as_stated: bool) -> tuple[Note, ...]:

@@ -183,6 +183,28 @@ class ProjectInterpreter(Interpreter):
         self._command("steady", self._workspace.state)
         return []
 
+    def perfect_foresight_setup(self, count: int) -> list[Value]:
+        self._command("perfect_foresight_setup", self._workspace.state)
+        return []
+
+    def perfect_foresight_solver(self, count: int) -> list[Value]:
+        self._command("perfect_foresight_solver", self._workspace.state)
+        return []
+
+    def evaluate_planner_objective(
+        self, count: int, model: Value, options: Value, results: Value
+    ) -> list[Value]:
+        state = self._given(model, options, results)
+        info = self._command("evaluate_planner_objective", state)
+        return [state.results.get("planner_objective_value", info)]
+
+    def discretionary_policy(
+        self, count: int, model: Value, options: Value, results: Value, variables: Value
+    ) -> list[Value]:
+        state = self._given(model, options, results)
+        info = self._command("discretionary_policy", state, variables)
+        return [info, *self._structures(state, "oo_", "options_", "M_")]
+
     def steady_(self, count: int, model: Value, options: Value, results: Value) -> list[Value]:
         state = self._given(model, options, results)
         info = self._command("steady_", state)
@@ -204,5 +226,16 @@ class ProjectInterpreter(Interpreter):
 
 _COMMANDS: dict[str, Callable[..., list[Any]]] = {
     name: getattr(ProjectInterpreter, name)
-    for name in ("stoch_simul", "resol", "check", "steady", "steady_", "evaluate_steady_state")
+    for name in (
+        "stoch_simul",
+        "resol",
+        "check",
+        "steady",
+        "steady_",
+        "evaluate_steady_state",
+        "perfect_foresight_setup",
+        "perfect_foresight_solver",
+        "evaluate_planner_objective",
+        "discretionary_policy",
+    )
 }

@@ -48,27 +48,37 @@ RUN_APPLIES_IT = "`rbcjax run` applies it."
 UNKNOWN = Entry(NOT_APPLIED, "It is not known here, so check that your results do not depend on it.")
 EDIT_THE_MODEL = "Make the change in the declarations and the model block themselves."
 _EXPECTATIONS = "Write the expectations out as equations."
-_REGIME = "Keep the equations of the regime that holds in the steady state."
 
 DECLARATIONS = classed("var varexo varexo_det parameters trend_var log_trend_var", APPLIED)
 # The commands that take the file's state as it is where they stand.
 FITTING = classed("estimation method_of_moments", APPLIED)
 FINAL = classed("stoch_simul", APPLIED) | FITTING
+# These end with what stoch_simul does.
+POLICIES = classed("ramsey_policy discretionary_policy osr", APPLIED)
+SOLVING = ("stoch_simul", *POLICIES)
+PATHS = classed(
+    """simul perfect_foresight_setup perfect_foresight_solver extended_path occbin_setup occbin_solver
+    perfect_foresight_with_expectation_errors_setup perfect_foresight_with_expectation_errors_solver""",
+    HARMLESS,
+)
 # Dynare applies these wherever in the file they stand.
 STRUCTURE = classed(
     """model steady_state_model predetermined_variables varobs model_options observation_trends
-    matched_moments""",
+    matched_moments occbin_constraints planner_objective ramsey_constraints""",
     APPLIED,
 )
 ESTIMATION = classed("estimated_params estimated_params_init estimated_params_bounds", APPLIED)
 VALUES = classed("initval endval shocks heteroskedastic_shocks homotopy_setup", APPLIED)
 
 BLOCKS = {
-    **classed("model steady_state_model observation_trends matched_moments", APPLIED),
+    **classed(
+        "model steady_state_model observation_trends matched_moments occbin_constraints ramsey_constraints",
+        APPLIED,
+    ),
     **ESTIMATION,
     **VALUES,
     **classed(
-        """histval mshocks optim_weights osr_params_bounds ramsey_constraints conditional_forecast_paths
+        """histval mshocks optim_weights osr_params_bounds conditional_forecast_paths
         shock_groups init2shocks svar_identification epilogue generate_irfs""",
         HARMLESS,
     ),
@@ -91,7 +101,6 @@ BLOCKS = {
         spoils="stated",
     ),
     **classed("model_replace", REFUSED, EDIT_THE_MODEL),
-    **classed("occbin_constraints", REFUSED, _REGIME),
     **classed(
         "deterministic_trends",
         REFUSED,
@@ -105,21 +114,21 @@ COMMANDS = {
     **FINAL,
     **STRUCTURE,
     **BLOCKS,
-    **classed("steady verbatim unit_root_vars load_params_and_steady_state", APPLIED),
+    **POLICIES,
+    **PATHS,
+    **classed("ramsey_model steady verbatim unit_root_vars load_params_and_steady_state", APPLIED),
     **classed(
-        """check model_info model_local_variable periods simul perfect_foresight_setup
-        perfect_foresight_solver extended_path histval_file external_function
-        perfect_foresight_with_expectation_errors_setup perfect_foresight_with_expectation_errors_solver
+        """check model_info model_local_variable periods histval_file external_function
         forecast conditional_forecast det_cond_forecast plot_conditional_forecast calib_smoother
         smoother2histval shock_decomposition realtime_shock_decomposition plot_shock_decomposition
         squeeze_shock_decomposition initial_condition_decomposition model_comparison bvar_density
         bvar_forecast bvar_irf sbvar svar ms_estimation ms_simulation ms_compute_mdd
-        ms_compute_probabilities ms_irf ms_forecast ms_variance_decomposition planner_objective
+        ms_compute_probabilities ms_irf ms_forecast ms_variance_decomposition
         osr_params evaluate_planner_objective rplot dynatype dynasave set_time
         save_params_and_steady_state write_latex_original_model write_latex_dynamic_model
         write_latex_static_model write_latex_steady_state_model print_bytecode_dynamic_model
         print_bytecode_static_model compilation_setup prior_function posterior_function var_model
-        trend_component_model occbin_setup occbin_solver occbin_graph occbin_write_regimes""",
+        trend_component_model occbin_graph occbin_write_regimes""",
         HARMLESS,
     ),
     **classed(
@@ -132,19 +141,13 @@ COMMANDS = {
     **classed("dsample", NOT_APPLIED, "Use first_obs and nobs, or --sample."),
     **classed("svar_global_identification_check", HARMLESS),
     **classed("varexobs markov_switching", NOT_APPLIED, "Remove it if you do not need it."),
-    **classed(
-        "ramsey_model ramsey_policy discretionary_policy",
-        REFUSED,
-        "Write the planner's first-order conditions into the model block.",
-    ),
     **classed("var_expectation_model pac_model", REFUSED, _EXPECTATIONS),
     **classed("change_type var_remove model_remove", REFUSED, EDIT_THE_MODEL),
-    **classed("osr", REFUSED_FROM_HERE, "Put the rule's optimal coefficients into the file."),
     **classed("initval_file", REFUSED_FROM_HERE, "Write the values into the file."),
 }
 # These only give values or settings to the commands after them.
 PREPARING = {*BLOCKS, *"assignment sigma_e data set_time unit_root_vars periods dsample".split()}
-PREPARING |= {"model_local_variable", "external_function", "planner_objective", "osr_params"}
+PREPARING |= {"model_local_variable", "external_function", "ramsey_model", "osr_params"}
 PREPARING |= {"load_params_and_steady_state"}
 # Nothing that rbcjax computes depends on whether these have run.
 WITHOUT_CONSEQUENCE = {

@@ -206,7 +206,9 @@ def _laid_out(state: State) -> Layout:
     graph = state.graph
     form = _Form(state, state.model_place, is_exact=True)
     roots = [form(equation.residual) for equation in state.equations if "static" not in equation.tags]
-    roots = [*_without_constants(state, roots), *form.helpers.values()]
+    # Dynare looks for constants before it adds a planner's conditions.
+    n_own = len(state.policy.multipliers) or len(roots)
+    roots = [*_without_constants(state, roots[:n_own]), *roots[n_own:], *form.helpers.values()]
     dated = {(node.label, node.shift) for node in graph.symbols(roots)}
     dated |= {(helper, 0) for helper in form.helpers}
     for equation in state.equations:

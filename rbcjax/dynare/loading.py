@@ -10,11 +10,13 @@ from typing import NamedTuple
 
 from rbcjax.dynare import keywords
 from rbcjax.dynare.command import Command
+from rbcjax.dynare.constraints import join_regimes
 from rbcjax.dynare.expressions import parsed
 from rbcjax.dynare.first_line import first_line_options
 from rbcjax.dynare.keywords import Effect, Entry
 from rbcjax.dynare.limits import within_limits
 from rbcjax.dynare.macros import expanded
+from rbcjax.dynare.optimal_policy import REGIME_OF_COMMAND, add_optimal_policy
 from rbcjax.dynare.options import account_for, apply_options
 from rbcjax.dynare.runner import Runner
 from rbcjax.dynare.scanner import Scanner, Statement
@@ -26,7 +28,7 @@ from rbcjax.matlab.files import Files, Readers
 from rbcjax.runtime.errors import ModelError
 from rbcjax.runtime.source import Line, Place, Source, read_lines
 
-_SOLVING = (*keywords.FINAL, "steady")
+_SOLVING = (*keywords.FINAL, *keywords.POLICIES, "steady")
 
 
 class _Trial:
@@ -103,7 +105,8 @@ def script_of_text(state: State, code: str) -> list[Item]:
     for statement in statements:
         entry = keywords.COMMANDS.get(statement.word)
         is_refused = entry is not None and entry.effect is Effect.REFUSED
-        if is_refused or statement.word in keywords.DECLARATIONS | keywords.STRUCTURE:
+        is_new_policy = REGIME_OF_COMMAND.get(statement.word, state.policy.regime) != state.policy.regime
+        if is_refused or is_new_policy or statement.word in keywords.DECLARATIONS | keywords.STRUCTURE:
             cause = f"{statement.word} would change the model itself."
             raise statement.span.place().error(cause, "Write it into the file.")
     return script_of(statements)
@@ -123,4 +126,7 @@ def load_file(path: Path, defines: Mapping[str, object], readers: Readers) -> Lo
     end = source.place(len(source.text) - 1)
     if state.model_place is None:
         raise end.error("The file has no model block.", "Write the equations between model; and end;")
+    with within_limits(state.model_place):
+        join_regimes(state)
+        add_optimal_policy(state, statements)
     return LoadedFile(state, script_of(statements), end)

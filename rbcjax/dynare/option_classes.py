@@ -45,12 +45,20 @@ _WITHOUT_EFFECT = """
     se_tolx verbose
     verbosity debug console_mode seed weighting_matrix_scaling_factor solve_tolf solve_tolx riccati_tol
     maxnumberofbytes zero_moments_tolerance add_tiny_number_to_cholesky simulation_method simul simul_algo
-    simul_seed non_zero colormap constant emas_drop emas_tolf emas_max_iter
+    simul_seed non_zero colormap constant emas_drop emas_tolf emas_max_iter stack_solve_algo
+    no_homotopy minimal_solving_periods robust_lin_solve endogenous_terminal_period homotopy_initial_step_size
+    homotopy_min_step_size homotopy_step_size_increase_success_count steady_maxit steady_tolf steady_tolx
+    steady_solve_algo steady_markowitz terminal_steady_state_as_guess_value planner_discount_latex_name
+    discretionary_tol opt_algo simul_debug smoother_debug simul_max_check_ahead_periods likelihood_periods
+    likelihood_max_check_ahead_periods likelihood_max_kalman_iterations smoother_periods smoother_maxit
+    smoother_check_ahead_periods smoother_max_check_ahead_periods smoother_curb_retrench filter_use_relaxation
+    smoother_inversion_filter simul_reset_check_ahead_periods
 """
 # Fields of options_ that have no option of their name.
 _FIELDS_WITHOUT_EFFECT = """steady dynatol maxit_ threads figures plot_shock_decomp no_graph rplottype ep
-    optim_opt gstep dr_cycle_reduction dr_logarithmic_reduction lyapunov_db lyapunov_fp lyapunov_srs
-    sylvester_fp convergence prior_interval qz_zero_threshold impulse_responses dynarerandomstreams"""
+    ramsey dp osr optim_opt gstep dr_cycle_reduction dr_logarithmic_reduction lyapunov_db lyapunov_fp
+    lyapunov_srs sylvester_fp convergence prior_interval qz_zero_threshold
+    impulse_responses dynarerandomstreams"""
 _ON_THE_COMMAND_LINE = """
     noclearall onlyclearglobals savemacro onlymacro linemacro nolinemacro noemptylinemacro notmpterms nolog
     warn_uninit console nointeractive parallel conffile parallel_slave_open_mode parallel_test
@@ -71,7 +79,10 @@ _FOR_A_COMMANDS_OUTPUT = """
     init_state use_shock_groups name period prior_mc minimal_workspace logged_steady_state filtered_vars
     filter_step_ahead bayesian_irf moments_varendo sub_draws posterior_max_subsample_draws
     consider_all_endogenous consider_all_endogenous_and_auxiliary consider_only_observed controlled_varexo
-    save_realtime fast_realtime marginal_density
+    save_realtime fast_realtime marginal_density lmmcp linear_approximation solver_periods simul_periods
+    simul_maxit simul_check_ahead_periods simul_curb_retrench endval_steady constant_simulation_length
+    surprise learnt_in likelihood_inversion_filter likelihood_maxit likelihood_check_ahead_periods
+    likelihood_curb_retrench
 """
 # These ask for further output, which `run` does not compute.
 _FOR_OUTPUT_THAT_IS_MISSING = """
@@ -90,7 +101,7 @@ OPTIONS = {
     **classed(
         """linear loglinear logdata order qz_criterium nocheck diffuse_filter homotopy_mode overwrite
         use_calibration endogenous_prior prior_trunc log deflator log_deflator growth_factor
-        log_growth_factor long_name""",
+        log_growth_factor long_name planner_discount instruments""",
         APPLIED,
     ),
     **for_command(
@@ -120,13 +131,18 @@ OPTIONS = {
         NOT_APPLIED,
         "The likelihood is that of the linear model.",
     ),
-    **classed("surprise learnt_in", NOT_APPLIED, "It concerns perfect foresight, which is not simulated."),
+    **classed(
+        "simul_periodic_solution likelihood_periodic_solution smoother_periodic_solution",
+        NOT_APPLIED,
+        "A cycle of regimes is always a failure.",
+    ),
     **classed("partial_information dsge_var", REFUSED_FROM_HERE, "Remove it."),
     **classed("exclude_eqs include_eqs", REFUSED, EDIT_THE_MODEL),
 }
 # What one command applies, and another does not.
 _NOT_ON_COMMAND = {
     "shock_decomposition": "forecast",
+    "occbin_graph": "noconstant",
 }
 
 

@@ -50,7 +50,10 @@ class _Reader:
         unknown = place.unsupported(
             f"Using the results of this {name} outside `rbcjax run`", "Run the whole file."
         )
-        if name in keywords.FINAL and self._first is None:
+        if name == "osr":
+            remedy = "Use `rbcjax run`, or put the rule's optimal coefficients into the file."
+            raise place.unsupported("osr outside `rbcjax run`", remedy)
+        if name in keywords.FINAL | keywords.POLICIES and self._first is None:
             self._first = command.state
             self._later = self._runner.after_current(self._statements)
             if self._runner.n_loops:
@@ -59,9 +62,11 @@ class _Reader:
             self._fitting = command.state
         if name in ("steady", "steady_"):
             await_steady_state(state, place, VARIABLE, PARAMETER)
-        if name in ("stoch_simul", "resol"):
+        if name in (*keywords.SOLVING, "resol"):
             await_steady_state(state, place, PARAMETER)
         if name == "stoch_simul" and is_on(state, "periods"):
+            state.workspace |= dict.fromkeys(state.of_kind(VARIABLE), unknown)
+        if name in keywords.PATHS:
             state.workspace |= dict.fromkeys(state.of_kind(VARIABLE), unknown)
         if name in keywords.SMOOTHERS:
             state.settle(dict.fromkeys(state.of_kind(VARIABLE), unknown))

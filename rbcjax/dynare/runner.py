@@ -24,7 +24,7 @@ from rbcjax.runtime.source import Place, Unsupported
 
 # Each step of a walk ends after a command.
 Walk = Iterator[None]
-_WITH_VARIABLES = ("stoch_simul", "estimation", "forecast", *keywords.SMOOTHERS)
+_WITH_VARIABLES = (*keywords.SOLVING, "estimation", "forecast", *keywords.SMOOTHERS)
 
 
 class _Stop(Exception):

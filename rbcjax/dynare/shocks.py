@@ -2,6 +2,7 @@
 
 import re
 
+from rbcjax.dynare.announced import Announced
 from rbcjax.dynare.expressions import parsed
 from rbcjax.dynare.limits import LONGEST_PATH
 from rbcjax.dynare.options import options_of
@@ -41,36 +42,73 @@ def _record(state: State, names: tuple[str, ...], formula: int, span: Span, is_v
         state.correlations[pair] = size
 
 
-def _read_path(state: State, name: str, periods: Span, values: Span) -> None:
-    """Only a forecast needs these values, so a fault waits for one."""
+def learnt_in(block: Statement) -> int:
+    written = options_of(block).get("learnt_in", "1")
+    if not re.fullmatch(r"[1-9]\d{0,8}", written):
+        raise block.span.place().unsupported(f"learnt_in = {written[:40]}", "Give a period, counted from 1.")
+    return int(written)
+
+
+def _entries(
+    state: State, block: Statement, name: str, operation: str, periods: Span, values: Span
+) -> list[Announced | ModelError]:
+    """Only a path or a forecast needs these values, so a fault waits for one."""
+    entries: list[Announced | ModelError] = []
     try:
         for first, last, expression in by_periods(periods, values, _PATH_FORM):
             if last > LONGEST_PATH:
                 raise periods.place().error(
                     "This path is too long.", f"The limit is {LONGEST_PATH:,} periods."
                 )
-            path = state.values_of(expression, last - first + 1)
-            state.shock_paths |= {(name, first + j): value for j, value in enumerate(path)}
+            path = tuple(state.values_of(expression, last - first + 1))
+            entries.append(Announced(name, first, path, operation, periods.place(), learnt_in(block)))
     except ModelError as error:
-        state.shock_paths[name, 1] = error
+        entries.append(error)
+    return entries
+
+
+def _read_path(state: State, block: Statement, name: str, word: str, periods: Span, values: Span) -> None:
+    operation = "multiply" if block.word == "mshocks" else word
+    entries = _entries(state, block, name, operation, periods, values)
+    if "surprise" in options_of(block):
+        state.surprises += entries
+        return
+    state.announce(entries)
+    if isinstance(entries[-1], ModelError) and state.symbols[name].kind == DETERMINISTIC:
+        state.shock_paths[name, 1] = entries[-1]
+
+
+def _overwrite(state: State, block: Statement) -> None:
+    if "surprise" in options_of(block):
+        state.surprises = []
+        return
+    period = learnt_in(block)
+    state.announced = [
+        entry
+        for entry in state.announced
+        if isinstance(entry, Announced) and (entry.is_permanent or entry.learnt_in != period)
+    ]
+    if period == 1:
+        state.shock_paths = {}
+    if period == 1 and block.word == "shocks":
+        state.sizes, state.covariances, state.correlations = {}, {}, {}
+        state.lower_entries = {}
 
 
 def read_shocks(state: State, block: Statement) -> None:
     if "overwrite" in options_of(block):
-        state.sizes, state.covariances, state.correlations = {}, {}, {}
-        state.shock_paths = {}
-        state.lower_entries = {}
+        _overwrite(state, block)
     periods: Span | None = None
     subject: tuple[str, ...] = ()
     entries: list[tuple[tuple[str, ...], int, Span, bool]] = []
     for span in block.body:
         word = re.match(r"\w*", span.text)[0].lower()  # type: ignore[index]
-        if word in ("periods", "values") and subject:
+        if word in ("periods", "values", "add", "multiply") and subject:
             state.skip("deterministic shocks", span.place())
             if word == "periods":
                 periods = span.cut(len(word))
-            elif periods and state.symbols[subject[0]].kind == DETERMINISTIC:
-                _read_path(state, subject[0], periods, span.cut(len(word)))
+            elif periods:
+                _read_path(state, block, subject[0], word, periods, span.cut(len(word)))
         elif word == "stderr" and len(subject) == 1:
             size = span.cut(len(word))
             entries.append((subject, state.formula(parsed(size, "expression"), size), span, False))

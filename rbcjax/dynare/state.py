@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from lark import Token, Tree
 
+from rbcjax.dynare.announced import Announced
 from rbcjax.dynare.expressions import Translator, parsed
 from rbcjax.dynare.keywords import Entry
 from rbcjax.matlab.files import Files
@@ -36,7 +37,7 @@ VARIABLE, SHOCK, DETERMINISTIC, PARAMETER, TREND = (
 Value = float | ModelError
 # What holds for the whole file, wherever it is written.
 _STRUCTURE = """graph symbols equations locals predetermined deflators closed_form observables model_place
-    is_linear files stages trends matched_moments derived read_structure""".split()
+    is_linear files stages trends matched_moments derived read_structure regime_conditions policy""".split()
 
 
 class Symbol(NamedTuple):
@@ -48,12 +49,51 @@ class Symbol(NamedTuple):
     tex_name: str = ""
 
 
+class Bounded(NamedTuple):
+    """The variable that an equation is complementary to, and the formulas of its bounds."""
+
+    variable: str
+    lower: int | None
+    upper: int | None
+
+
+@dataclass(frozen=True)
+class RegimeCondition:
+    """The formulas that say when one of OccBin's constraints starts to bind, and when it relaxes."""
+
+    place: Place
+    bind: int | None = None
+    relax: int | None = None
+
+
+@dataclass
+class Policy:
+    """What a planner maximises, and how."""
+
+    objective: int | None = None
+    # 'commitment' or 'discretion', if a command asks for one.
+    regime: str = ""
+    instruments: tuple[str, ...] = ()
+    # Under commitment, the names of the Lagrange multipliers. They are declared as the last variables.
+    multipliers: tuple[str, ...] = ()
+    # The bounds of ramsey_constraints.
+    bounds: tuple[Bounded, ...] = ()
+
+    def option_fields(self) -> dict[str, Any]:
+        return {
+            "ramsey_policy": matrix(self.regime == "commitment"),
+            "discretionary_policy": matrix(self.regime == "discretion"),
+            "instruments": Cell.of(self.instruments, (len(self.instruments), 1)),
+        }
+
+
 class Equation(NamedTuple):
     residual: int
     place: Place
     tags: dict[str, str]
     # The names with their dates that Dynare sees in it, if a factor of 0.0 has taken some out here.
     written_symbols: frozenset[tuple[str, int]] = frozenset()
+    bound: Bounded | None = None
 
 
 class Size(NamedTuple):
@@ -144,7 +184,18 @@ class State:
     sizes: dict[str, Size] = field(default_factory=dict)
     # The values that a shocks block gives to a deterministic shock, by name and period.
     shock_paths: dict[tuple[str, int], Value] = field(default_factory=dict)
-    # Those of conditional_forecast_paths, likewise.
+    # The values of all exogenous variables on a path, and those of OccBin's surprises.
+    announced: list[Announced | ModelError] = field(default_factory=list)
+    surprises: list[Announced | ModelError] = field(default_factory=list)
+    # The state that the last endval block found, in which a path starts.
+    before_endval: "State | None" = None
+    regime_conditions: dict[str, RegimeCondition] = field(default_factory=dict)
+    policy: Policy = field(default_factory=Policy)
+    # Of a simple rule: its coefficients, their bounds, and the weights in its loss by pair of variables.
+    rule_parameters: list[str] = field(default_factory=list)
+    rule_bounds: dict[str, tuple[Value, Value]] = field(default_factory=dict)
+    loss_weights: dict[tuple[str, str], Value] = field(default_factory=dict)
+    # Those of conditional_forecast_paths, by name and period.
     forecast_paths: dict[tuple[str, int], Value] = field(default_factory=dict)
     shock_periods: list[ShockPeriods] = field(default_factory=list)
     # By pair of shocks: the last entry of either kind, and the last correlation.
@@ -221,7 +272,7 @@ class State:
         for prefix, kind in (("param", PARAMETER), ("endo", VARIABLE), ("exo", SHOCK)):
             names = self.of_kind(kind)
             found |= {f"{prefix}_names": Cell.of(names, (len(names), 1)), f"{prefix}_nbr": matrix(len(names))}
-        return Partial(found, orig_endo_nbr=found["endo_nbr"])
+        return Partial(found, orig_endo_nbr=found["endo_nbr"] - len(self.policy.multipliers))
 
     def _named_in_expression(self, name: str) -> Any:
         """In Dynare's own statements, a declared name never means MATLAB's variable of that name."""
@@ -329,6 +380,16 @@ class State:
     def store(self, name: str, value: Value, place: Place) -> None:
         self.values[name], self.assigned_at[name] = value, place
         self.awaiting.pop(name, None)
+
+    def announce(self, entries: list[Announced | ModelError]) -> None:
+        """Those of a varexo_det are known to the stochastic commands too."""
+        self.announced += entries
+        for entry in entries:
+            if isinstance(entry, ModelError) or self.symbols[entry.name].kind != DETERMINISTIC:
+                continue
+            if isinstance(level := self.current(entry.name), float):
+                path = entry.applied_to(np.array(level)).tolist()
+                self.shock_paths |= {(entry.name, entry.first + j): value for j, value in enumerate(path)}
 
     def settle(self, values: dict[str, Value]) -> None:
         """From here on these names have the values that a steady state gave them."""

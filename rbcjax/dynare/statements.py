@@ -7,15 +7,22 @@ from dataclasses import replace
 from lark import Token
 
 from rbcjax.dynare import keywords
+from rbcjax.dynare.announced import Announced
 from rbcjax.dynare.command import Command
 from rbcjax.dynare.estimated import read_estimated
 from rbcjax.dynare.expressions import parsed
 from rbcjax.dynare.forecast_paths import read_forecast_paths
 from rbcjax.dynare.heteroskedastic import read_heteroskedastic
 from rbcjax.dynare.keywords import Effect, Entry
+from rbcjax.dynare.optimal_policy import (
+    read_loss_weights,
+    read_rule_bounds,
+    read_rule_parameters,
+    set_discount_factor,
+)
 from rbcjax.dynare.options import account_for, apply_options, file_name_of, options_of
 from rbcjax.dynare.scanner import Statement
-from rbcjax.dynare.shocks import read_covariance_matrix, read_shocks
+from rbcjax.dynare.shocks import learnt_in, read_covariance_matrix, read_shocks
 from rbcjax.dynare.state import DETERMINISTIC, PARAMETER, SHOCK, VARIABLE, State, Value
 from rbcjax.dynare.structures.values import cell_row
 from rbcjax.dynare.value_files import load_values
@@ -26,6 +33,11 @@ from rbcjax.runtime.source import Span
 _NAME = re.compile(r"\w+")
 _READERS: dict[str, Callable[[State, Statement], None]] = {
     "shocks": read_shocks,
+    "mshocks": read_shocks,
+    "osr_params": read_rule_parameters,
+    "osr_params_bounds": read_rule_bounds,
+    "optim_weights": read_loss_weights,
+    "ramsey_model": set_discount_factor,
     "heteroskedastic_shocks": read_heteroskedastic,
     "load_params_and_steady_state": load_values,
     "conditional_forecast_paths": read_forecast_paths,
@@ -36,7 +48,9 @@ _READERS: dict[str, Callable[[State, Statement], None]] = {
 _STAYING_OPTIONS: dict[str, dict[str, str]] = {
     **{word: {} for word in ("steady", "check", "forecast", "shock_decomposition", "method_of_moments")},
     "model_comparison": {},
+    **{word: {} for word in keywords.PATHS},
     "stoch_simul": {"order": "2"},
+    **{word: {"order": "1"} for word in keywords.POLICIES},
     "estimation": {"order": "1"},
     "calib_smoother": {"order": "1", "smoother": "", "parameter_set": "calibration"},
 }
@@ -68,20 +82,28 @@ class Statements:
         """Applies its options, which as in Dynare stay in force."""
         state, word, place = self.state, statement.word, statement.span.place()
         options = options_of(statement)
-        if word not in keywords.FINAL:
+        if word not in keywords.FINAL | keywords.POLICIES:
             self._require_no_stray(statement)
         if (entry := keywords.COMMANDS[word]).effect is not Effect.APPLIED:
             account_for(state, word, entry, place)
         # The method of moments neither takes nor leaves options.
         own = replace(state.snapshot(), settings={}, options={}) if word == "method_of_moments" else state
+        if word in ("ramsey_policy", "discretionary_policy"):
+            set_discount_factor(state, statement)
         if word in _STAYING_OPTIONS:
-            apply_options(own, _STAYING_OPTIONS[word] | options, place)
+            # A path's file and the extended path's order are nothing to the other commands.
+            staying = {
+                name: x
+                for name, x in options.items()
+                if word not in keywords.PATHS or name not in ("datafile", "order")
+            }
+            apply_options(own, _STAYING_OPTIONS[word] | staying, place)
         if word == "realtime_shock_decomposition":
             # Dynare keeps these two apart from the estimation's options of the same names.
             apart = {name: options[name] for name in ("presample", "forecast") if name in options}
             state.settings |= {f"shock_decomp {name}": value for name, value in apart.items()}
             apply_options(state, {name: value for name, value in options.items() if name not in apart}, place)
-        if word == "stoch_simul" and options.get("order") == "3":
+        if word in keywords.SOLVING and options.get("order") == "3":
             state.settings["k_order_solver"] = ""
         if word == "steady" and state.options.get("homotopy_mode") != "0":
             for name, value in self._homotopy.items():
@@ -90,8 +112,8 @@ class Statements:
             remedy = "Dynare adds the priors to the criterion. Here they give only the start and the bounds."
             what = "the option penalized_estimator, which priors switch on"
             account_for(own, what, Entry(Effect.NOT_APPLIED, remedy), place)
-        found = own.at_command(word, place, options)
-        if word == "stoch_simul":
+        found = own.at_command("stoch_simul" if word in keywords.POLICIES else word, place, options)
+        if word in keywords.SOLVING:
             # What it left unapplied concerns its output alone.
             state.unapplied = {what: entry for what, entry in state.unapplied.items() if entry[1] != place}
         file_name = file_name_of(statement) if word in keywords.WITH_FILE_NAME else ""
@@ -173,8 +195,24 @@ class Statements:
         self._assign_each(block)
 
     def _endval(self, block: Statement) -> None:
-        self.before_endval = self.before_endval or dict(self.state.values)
+        state = self.state
+        if learnt_in(block) > 1:
+            state.announced += [self._learnt_level(span, learnt_in(block)) for span in block.body]
+            return
+        self.before_endval = self.before_endval or dict(state.values)
+        state.before_endval = replace(state.at_command("endval", block.span.place()), before_endval=None)
         self._assign_each(block)
+
+    def _learnt_level(self, span: Span, period: int) -> Announced | ModelError:
+        entry = re.match(r"(\w+)\s*([+*]?)=", span.text)
+        if not entry:
+            raise span.place().error("This is not a new level.", "Write it as in g = 0.2; or g += 0.1;")
+        name = self.state.require(Token("NAME", entry[1], 0), span, SHOCK, DETERMINISTIC)
+        value = self.state.value_of(span.cut(entry.end()))
+        operation = {"": "values", "+": "add", "*": "multiply"}[entry[2]]
+        if isinstance(value, ModelError):
+            return value
+        return Announced(name, period, (value,), operation, span.place(), period, is_permanent=True)
 
     def _homotopy_setup(self, block: Statement) -> None:
         """The path is only a way to the last values, which the next `steady` sets."""

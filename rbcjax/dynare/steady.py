@@ -18,17 +18,23 @@ from rbcjax.runtime.source import Place
 
 def _searched(state: State, place: Place) -> dict[str, Value]:
     import rbcjax.runtime.precision  # noqa: F401
+    from rbcjax.dynare.planner_system import steady_state_of
     from rbcjax.dynare.system import System
     from rbcjax.linalg.direct.dispatch import Direct
 
     system = System(replace(state, options={}), place)
-    values = {name: known(state.current(name)) for name in system.parameters_in(system.static)}
-    found = np.asarray(Direct(system.steady_state(system.closed_form()), ())(values)[0])
+    given = system.given or {}
+    read = [name for name in system.parameters_in(system.static) if name not in given]
+    read += system.parameters_in(list(given.values()))
+    found, values = Direct(steady_state_of(system)[0], ())(
+        {name: known(state.current(name)) for name in read}
+    )
     if not Direct(system.is_steady, ())(found[: len(system.declared)], values):
         raise place.error(
             "No steady state was found here, and a later value needs it.", "Give better initval values."
         )
-    return dict(zip(system.declared, found.tolist(), strict=False))
+    levels = dict(zip(system.declared, found.tolist(), strict=False))
+    return {name: value.item() for name, value in values.items()} | levels
 
 
 def _staged(state: State, place: Place, names: list[str]) -> dict[str, Value]:
@@ -48,7 +54,7 @@ def _staged(state: State, place: Place, names: list[str]) -> dict[str, Value]:
 
 def _steady_values(state: State, place: Place, given: dict[str, int] | None) -> dict[str, Value]:
     try:
-        if given is None:
+        if given is None or state.policy.multipliers:
             return _searched(state, place)
         if stages_behind(state.graph, state.stages, [*given.values()])[0]:
             return _staged(state, place, [*given])
@@ -64,6 +70,8 @@ def await_steady_state(state: State, place: Place, *kinds: str) -> None:
     else:
         names = [name for name in state.of_kind(*kinds) if name in given]
         given = {name: given[name] for name in names}
+        if state.policy.multipliers and VARIABLE in kinds:
+            names += state.of_kind(VARIABLE)
     if names:
         state.awaiting |= dict.fromkeys(names, Once(partial(_steady_values, state.snapshot(), place, given)))
     if VARIABLE in kinds:

@@ -68,7 +68,8 @@ def closed_form_of(state: State) -> tuple[dict[str, int] | None, set[str]]:
     """The variables and the changed parameters, from the file or the block; and the file's switches."""
     if (path := steady_state_file(state)) is None:
         return state.closed_form, set()
-    variables, parameters, graph = state.of_kind(VARIABLE), state.of_kind(PARAMETER), state.graph
+    variables = [name for name in state.of_kind(VARIABLE) if name not in state.policy.multipliers]
+    parameters, graph = state.of_kind(PARAMETER), state.graph
     given = {name: state.values.get(name) for name in parameters if (name,) not in state.estimated}
     trace = Trace(graph, state.stages, {name: x for name, x in given.items() if isinstance(x, float)})
     symbols = [*map(graph.symbol, parameters)]
@@ -77,7 +78,14 @@ def closed_form_of(state: State) -> tuple[dict[str, int] | None, set[str]]:
     functions = [*state.files.program(path).functions.values()]
 
     def initial(kind: str) -> np.ndarray:
-        return np.array([known(state.assigned(name)) for name in state.of_kind(kind)])[:, None]
+        levels = {name: known(state.assigned(name)) for name in state.of_kind(kind)}
+        if kind != VARIABLE or not state.policy.multipliers:
+            return np.array(list(levels.values()))[:, None]
+        # Under commitment, the file gives a steady state for any values of the instruments.
+        is_free = state.policy.instruments.__contains__
+        return trace.column(
+            [graph.symbol(name) if is_free(name) else graph.number(x) for name, x in levels.items()]
+        )
 
     def run() -> tuple[int, ...] | None:
         if not functions or len(functions[0].results) not in (2, 3):
@@ -85,9 +93,10 @@ def closed_form_of(state: State) -> tuple[dict[str, int] | None, set[str]]:
                 "A steady-state file starts: function [ys, params, check] = name(ys, exo, M_, options_)."
             )
         model = state.model_structure(trace.column(symbols) if symbols else np.zeros(0))
-        interpreter.base = Scope({"M_": model, "options_": Partial()})
+        options = Partial(state.policy.option_fields())
+        interpreter.base = Scope({"M_": model, "options_": options})
         interpreter.persistent.clear()
-        arguments = [initial(VARIABLE), initial(SHOCK), model, Partial()][: len(functions[0].arguments)]
+        arguments = [initial(VARIABLE), initial(SHOCK), model, options][: len(functions[0].arguments)]
         results = interpreter.run_file(path, arguments, len(functions[0].results), Scope())
         if results[-1] is not None and holds(elementwise("!=", results[-1], 0.0)):
             return None

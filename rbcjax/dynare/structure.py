@@ -7,6 +7,7 @@ from typing import Any
 from lark import Token, Tree
 
 from rbcjax.dynare import keywords
+from rbcjax.dynare.constraints import read_bound, read_conditions
 from rbcjax.dynare.expressions import Translator, parsed
 from rbcjax.dynare.limits import MOST_VARIABLES
 from rbcjax.dynare.options import apply_options, options_of
@@ -31,6 +32,7 @@ _MARKED = re.compile(
     re.IGNORECASE | re.ASCII,
 )
 _COMPLEMENTARITY = re.compile(r"_\|_|⟂")
+_MCP_TAG = re.compile(r"""\bmcp\s*=\s*['"]([^'"]*)""", re.IGNORECASE)
 _DECIMAL_ZERO = re.compile(r"(?<![\w.])0(?=\.0*(?![\w.]))")
 _LARGEST_MOMENT = 16
 _SEMICOLON = "Check for a missing semicolon before it."
@@ -154,9 +156,12 @@ class StructureReader:
         state.model_place = state.model_place or block.span.place()
         self._model_options(block)
         for span in [self._with_declarations(span) for span in block.body]:
+            bound = None
             if mark := _COMPLEMENTARITY.search(span.text):
-                remedy = "Remove it to solve the model as if the constraint never bound."
-                raise span.place(mark.start()).unsupported("A complementarity condition", remedy)
+                bound = read_bound(state, span.cut(mark.end()), self._in_model)
+                span = span.cut(0, mark.start())
+            elif tag := _MCP_TAG.search(span.text):
+                bound = read_bound(state, span.cut(*tag.span(1)), self._in_model)
             tree, translate = parsed(span, "equation"), self._in_model(span)
             tags, left, right = tree.children
             if tree.data == "local":
@@ -164,17 +169,22 @@ class StructureReader:
                     raise translate.place(left).error(f"'{left}' is already defined.", "Choose another name.")
                 state.locals[str(left)] = translate(right)
                 continue
-            if {"bind", "relax"} & _pairs(tags).keys():
-                raise span.place().unsupported(
-                    "A regime's equation", keywords.BLOCKS["occbin_constraints"].remedy
-                )
             residual = state.graph.apply(
                 "-", translate(left), translate(right) if right else state.graph.zero
             )
             after_tags = re.match(r"(?s)(\[('[^']*'|.)*?\])?\s*", span.text).end()  # type: ignore[union-attr]
             state.equations.append(
-                Equation(residual, span.place(after_tags), _pairs(tags), self._written_symbols(span))
+                Equation(residual, span.place(after_tags), _pairs(tags), self._written_symbols(span), bound)
             )
+
+    def _occbin_constraints(self, block: Statement) -> None:
+        read_conditions(self.state, block, self._in_model)
+
+    def _planner_objective(self, statement: Statement) -> None:
+        self.state.policy.objective = self._in_model(statement.rest)(parsed(statement.rest, "expression"))
+
+    def _ramsey_constraints(self, block: Statement) -> None:
+        self.state.policy.bounds += tuple(read_bound(self.state, span, self._in_model) for span in block.body)
 
     def _written_symbols(self, span: Span) -> frozenset[tuple[str, int]]:
         """Dynare drops a term that is multiplied by 0, and keeps one that is multiplied by 0.0."""

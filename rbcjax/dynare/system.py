@@ -7,6 +7,7 @@ import numpy as np
 from jax import Array
 
 from rbcjax.dynare.expressions import STEADY
+from rbcjax.dynare.optimal_policy import PLANNERS
 from rbcjax.dynare.state import PARAMETER, SHOCK, VARIABLE, Equation, State, known
 from rbcjax.dynare.steady_matlab import closed_form_of
 from rbcjax.dynare.timing import FirstOrderForm
@@ -31,7 +32,9 @@ GIVEN_LEAST_SIZE = 0.1
 _SEARCHED_TOLERANCE = 1e-6
 
 
-def _label(number: int, equation: Equation) -> str:
+def equation_label(number: int, equation: Equation) -> str:
+    if PLANNERS in equation.tags:
+        return equation.tags[PLANNERS]
     name = f" '{equation.tags['name']}'" if equation.tags.get("name") else ""
     line = equation.place.line
     text = " ".join(line.text[equation.place.column :].split(";")[0].split())
@@ -56,13 +59,13 @@ class System:
         self.dynamic, static = ([form(e.residual) for e in group] for group in (written, for_steady_state))
         self.helpers, self.is_exact = form.helpers, is_exact or not form.looks_far_ahead
         self.variables = [*self.declared, *self.helpers]
-        self.labels = [_label(j + 1, e) for j, e in enumerate(written)]
+        self.labels = [equation_label(j + 1, e) for j, e in enumerate(written)]
         self.labels += [f"the definition of {name}" for name in self.helpers]
         self.dynamic += [self.graph.apply("-", self.graph.symbol(n), d) for n, d in self.helpers.items()]
         self.dated = {(node.label, node.shift) for node in self.graph.symbols(self.dynamic)}
         used = {name for name, _ in self.dated}
         for name in self.declared:
-            if name not in used:
+            if name not in used and name not in state.policy.multipliers:
                 raise state.symbols[name].place.error(f"No equation uses '{name}'.", "Use it, or remove it.")
 
         self._steady_helpers: dict[str, int] = {}
@@ -134,8 +137,11 @@ class System:
         states, forward = self.timing()
         return self.symbolic().jacobian([len(forward), len(self.variables), len(states), len(self.shocks), 1])
 
-    def closed_form(self) -> dict[str, int] | None:
-        """Each variable and computed parameter in terms of the others; as in Dynare, initval fills gaps."""
+    def closed_form(self, free: Sequence[str] = ()) -> dict[str, int] | None:
+        """Each variable and computed parameter in terms of the other parameters and the `free` variables.
+
+        As in Dynare, initval fills the gaps.
+        """
         state, graph = self.state, self.graph
         if self.given is None:
             is_homogeneous = all(self._vanishes_at_zero(residual) for residual in self.static)
@@ -143,20 +149,26 @@ class System:
             return dict.fromkeys(self.declared, graph.zero) if is_homogeneous and starts_at_zero else None
 
         given = {name: graph.symbol(name) for name in self.declared} | self.given
-        return {name: self._filled(node) for name, node in given.items() if name in state.symbols}
+        return {name: self._filled(node, free) for name, node in given.items() if name in state.symbols}
 
-    def _filled(self, root: int) -> int:
+    def _filled(self, root: int, free: Sequence[str] = ()) -> int:
         state = self.state
 
         def initial(node: Node) -> int | None:
             is_kept = node.label not in state.symbols or state.symbols[node.label].kind == PARAMETER
-            return None if is_kept else self.graph.number(known(state.assigned(node.label)))
+            return (
+                None
+                if is_kept or node.label in free
+                else self.graph.number(known(state.assigned(node.label)))
+            )
 
         return self.graph.rewriter(initial)(root)
 
-    def _filled_stages(self, nodes: Sequence[int]) -> list[Stage]:
+    def _filled_stages(self, nodes: Sequence[int], free: Sequence[str] = ()) -> list[Stage]:
         return [
-            stage._replace(groups=tuple((*map(self._filled, group),) for group in stage.groups))
+            stage._replace(
+                groups=tuple(tuple(self._filled(node, free) for node in group) for group in stage.groups)
+            )
             for stage in stages_behind(self.graph, self.state.stages, nodes)[0]
         ]
 
@@ -175,11 +187,13 @@ class System:
             None if closed is None else list(closed),
         )
 
-    def given_values(self, nodes: Sequence[int]) -> tuple[list[str], Callable[[Array], Array]]:
-        """The parameters that these nodes of the closed form read, and the nodes as a function of those."""
-        stages = self._filled_stages(nodes)
+    def given_values(
+        self, nodes: Sequence[int], free: Sequence[str] = ()
+    ) -> tuple[list[str], Callable[[Array], Array]]:
+        """The parameters that these nodes of the closed form read; and the nodes, of those and `free`."""
+        stages = self._filled_stages(nodes, free)
         read = self.parameters_in(nodes)
-        return read, staged_formulas(self.graph, self.symbols(read), stages, nodes)
+        return read, staged_formulas(self.graph, self.symbols([*read, *free]), stages, nodes)
 
     def _vanishes_at_zero(self, residual: int) -> bool:
         zeroed = self.graph.rewriter(lambda node: self.graph.zero if node.label in self.declared else None)

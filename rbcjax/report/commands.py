@@ -7,16 +7,19 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from rbcjax.dynare.keywords import SOLVING
 from rbcjax.outputs.credible import Bands
 from rbcjax.outputs.forecasts import Forecast
 from rbcjax.outputs.smoothing import History
 from rbcjax.report.forecasts import forecasts_report
 from rbcjax.report.history import forecast_report, history_report
 from rbcjax.report.over_draws import bands_report
+from rbcjax.report.paths import path_report, rule_report
 from rbcjax.report.report import Report
 from rbcjax.report.tables import Table, plain
 from rbcjax.runtime.errors import counted, listing
 from rbcjax.runtime.notes import as_note
+from rbcjax.solvers.paths.result import SolvedPath
 from rbcjax.workflows.after_estimate.forecasting import Forecasts
 from rbcjax.workflows.commands.results import (
     CommandResult,
@@ -27,13 +30,19 @@ from rbcjax.workflows.commands.results import (
     RunResult,
     SteadyState,
     VarianceShares,
+    Welfare,
 )
 from rbcjax.workflows.results import JobResult
+from rbcjax.workflows.simple_rule import OptimalRule
 
 # Of a command in a loop, the first passes have a section each, and so has the last.
 MOST_PASSES = 5
 _MOST_HORIZONS = 12
 _MOST_FINDINGS = 12
+_WELFARE_CASES = {
+    "steady_initial_multiplier": "conditional, from the steady-state multipliers",
+    "zero_initial_multiplier": "conditional, from multipliers of zero",
+}
 _STATUS_NOTES = {
     "skipped": "A command that is skipped only prints, draws or writes LaTeX.",
     "caught": "A command that is caught found no solution, and the file's own code deals with that.",
@@ -84,6 +93,18 @@ def _part(result: object) -> Report:
             verdict = f"The Blanchard-Kahn conditions hold: {counted(count, 'stable root')}, one per state."
             table = Table("eigenvalues", "Finite eigenvalues", frame)
             return Report("", plain({"eigenvalues": frame.to_dict("list")}), [verdict], tables=[table])
+        case SolvedPath():
+            return path_report(result)
+        case OptimalRule():
+            return rule_report(result)
+        case Welfare(by_case=welfare):
+            frame = (
+                welfare.rename(lambda case: _WELFARE_CASES.get(case, case))
+                .rename_axis("case")
+                .to_frame("value")
+            )
+            table = Table("planner_objective", "The planner's discounted objective", frame, digits=8)
+            return Report("", plain({"planner_objective": welfare}), tables=[table])
         case VarianceShares():
             return _variance_report(result)
         case History():
@@ -111,7 +132,13 @@ def _section(command: CommandResult, of_job: Callable[[JobResult], Report]) -> R
     for result in command.results:
         part = of_job(result) if isinstance(result, JobResult) else _part(result)
         # A job repeats the notes of the model as it was read, and the command has those that still hold.
-        notes = [n for n in part.notes if command.name != "stoch_simul" or as_note(n).code == "unit-root"]
+        notes = [
+            n
+            for n in part.notes
+            if command.name not in SOLVING
+            or not isinstance(result, JobResult)
+            or as_note(n).code == "unit-root"
+        ]
         # The moments of a stoch_simul can be of a lower order than its solution.
         if "over_draws" in part.values:
             part.values["over_draws"] |= section.values.get("over_draws", {})
@@ -201,7 +228,8 @@ def run_report(result: RunResult, of_job: Callable[[JobResult], Report]) -> Repo
         passes[key] += 1
         if "NOT CONVERGED." in section.findings:
             report.findings.append(f"{section.title}: NOT CONVERGED.")
-        if command.status == "skipped" or MOST_PASSES < passes[key] < totals[key]:
+        is_only_set_up = command.name.endswith("_setup") and command.status == "ok" and not section.notes
+        if command.status == "skipped" or is_only_set_up or MOST_PASSES < passes[key] < totals[key]:
             continue
         title = f"{section.title}, pass {passes[key]}" if totals[key] > 1 else section.title
         tables = [replace(table, name=prefix + table.name) for table in section.tables]

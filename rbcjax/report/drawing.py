@@ -123,6 +123,12 @@ def _draw_series(axes: Axes, panel: Panel) -> dict[str, Any]:
             handle = axes.fill_between(
                 x, _numbers(series.low), _numbers(series.high), color=tint, linewidth=0
             )
+        elif series.kind == "shade":
+            edges = np.column_stack([x - spacing / 2, x + spacing / 2]).ravel()
+            height = axes.get_xaxis_transform()
+            handle = axes.fill_between(
+                edges, 0, np.repeat(y != 0, 2), transform=height, color=colour, alpha=0.2, linewidth=0
+            )
         elif series.kind == "stack":
             bottom = np.where(y >= 0, stacked[0], stacked[1])
             if is_category:

@@ -15,6 +15,7 @@ from rbcjax.report.common import data_lines, impulse_response_table, objective_v
 from rbcjax.report.cross_spectra import cross_spectrum_charts
 from rbcjax.report.history import forecast_report, history_report
 from rbcjax.report.likelihood_ratio import lr_tables, lr_values, ratio_chart
+from rbcjax.report.paths import filtered_report
 from rbcjax.report.priors import priors_table
 from rbcjax.report.report import Report
 from rbcjax.report.tables import Table, plain
@@ -141,6 +142,8 @@ def fit_report(
         at_mode = pd.DataFrame({"mode": fit.estimates, "sd": fit.std_errors})
         report.tables.append(priors_table(fit._prior, at_mode, "sd is from the curvature at the mode."))
     add_robust_treatment(report, objective)
+    if fit._outputs.path:
+        report.include(filtered_report(fit._outputs.path))
     if fit._outputs.history:
         report.include(replace(history_report(fit._outputs.history), values={}))
     if isinstance(forecast, int):

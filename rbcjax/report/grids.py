@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from rbcjax.objectives.policy_loss import PolicyLoss
 from rbcjax.report.charts import Chart
 from rbcjax.report.common import data_lines, objective_values
 from rbcjax.report.estimates import estimates_table
@@ -43,8 +44,12 @@ def _charts(grid: Grid, profiles: dict[tuple[str, ...], pd.DataFrame]) -> list[C
         caption = f"The highest {grid.objective.value_name} at each value, over the other parameters."
         charts.append(Chart("profiles", "Profiles", lines, caption))
         below = {names: (p["loglik"] - grid.loglik).replace(-np.inf, np.nan) for names, p in pairs.items()}
+        label = "against the best"
+        if isinstance(grid.objective, PolicyLoss) and grid.loglik:
+            below = {names: 100 * gaps / abs(grid.loglik) for names, gaps in below.items()}
+            label += ", in percent of its loss"
         depth = min(_DEPTH, max((-gaps.min() for gaps in below.values()), default=1)) or 1
-        surfaces = [_map(grid, names, "against the best", gaps, (-depth, 0)) for names, gaps in below.items()]
+        surfaces = [_map(grid, names, label, gaps, (-depth, 0)) for names, gaps in below.items()]
         caption = (
             f"The highest value over the other parameters, less the best; colours stop at -{depth:.3g}. "
             "Grey has no point with a solution, or is off the simplex."

@@ -24,6 +24,8 @@ from rbcjax.workflows.options import (
     LikelihoodOptions,
     ModelOptions,
     MomentsOptions,
+    PathOptions,
+    RuleOptions,
     RunOptions,
     SampleOptions,
     SolveOptions,
@@ -33,6 +35,7 @@ from rbcjax.workflows.saved_fit import DRAWS_FILE, RECORD_FILE
 
 _ROBUST_TABLES = ("outliers", "volatility")
 _RECURSIVE_TABLES = "recursive_(summary|scores|forecasts|estimates)"
+_PATH_TABLES = "path_(overview|levels|deviations|shocks|binds|unconstrained)"
 _OUTPUT_TABLES = (f"({'|'.join(OUTPUTS)})_bands", "variance_shares", "(moments|correlations)_summary")
 # Regular expressions for the names of each job's tables.
 TABLES: dict[type, list[str]] = {
@@ -49,6 +52,7 @@ TABLES: dict[type, list[str]] = {
         *("lr_bands", "lr_series", "lr_by_frequency"),
         *("influence", "influence_by_period", "influence_by_frequency", "stability", "robust_estimates"),
         "priors",
+        _PATH_TABLES,
         *_ROBUST_TABLES,
         *_OUTPUT_TABLES,
     ],
@@ -59,8 +63,17 @@ TABLES: dict[type, list[str]] = {
     ],
     CompareOptions: ["odds", "fit", "estimates", "responses", "by_band", "by_frequency"],
     GridOptions: ["best_points", "polished", "profile_.+", *_ROBUST_TABLES],
+    PathOptions: [_PATH_TABLES],
+    RuleOptions: ["rule_(coefficients|loss)", "best_points", "profile_.+"],
     # A file's commands also make the tables of all other jobs.
-    RunOptions: ["derived", "residuals", "eigenvalues", "model_comparison", r"variance_(\d+|whole)"],
+    RunOptions: [
+        "derived",
+        "residuals",
+        "eigenvalues",
+        "model_comparison",
+        "planner_objective",
+        r"variance_(\d+|whole)",
+    ],
 }
 # Tables that only one option brings. Without it, their names are free for the user's files.
 _OPTION_OF_TABLE = {
@@ -81,7 +94,8 @@ _RECORD_FILE = re.escape(RECORD_FILE)
 _COMMAND_PREFIX = (
     r"[1-9]\d*_(steady|resid|check|stoch_simul|estimation|method_of_moments|identification|calib_smoother"
     r"|(plot_|realtime_)?shock_decomposition|smoother2histval|(conditional_)?forecast|model_comparison"
-    r"|save_params_and_steady_state)_"
+    r"|save_params_and_steady_state|simul|perfect_foresight_(with_expectation_errors_)?solver|extended_path"
+    r"|occbin_(solver|graph)|(ramsey|discretionary)_policy|evaluate_planner_objective|osr)_"
 )
 _INPUT_OPTIONS = ("data", "targets", "mode_file", "workspace")
 
@@ -94,6 +108,8 @@ def _tables(options: ModelOptions | CompareOptions, shocks: Sequence[str]) -> li
         unused.remove("forecast")
     if isinstance(options, LikelihoodOptions) and options.method != "moments":
         unused.add("moments")
+    if isinstance(options, LikelihoodOptions) and options.method != "inversion":
+        unused.add(_PATH_TABLES)
     if not isinstance(options, EstimateOptions) and not getattr(options, "robust", False):
         unused |= {*_ROBUST_TABLES}
     if isinstance(options, IdentifyOptions) and not (

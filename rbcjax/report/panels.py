@@ -16,7 +16,7 @@ class Series:
         label: Its name in the legend.
         x: Numbers, or text for categories.
         y: A value for each x.
-        kind: How it is drawn.
+        kind: How it is drawn. 'shade' tints the background wherever y is not zero.
         low: The lower end of a range around y. For a map, the value of the lowest colour.
         high: The upper end.
         z: For a map, the value at each (y, x), or None where there is none. For a band, its depth in a fan.
@@ -29,9 +29,9 @@ class Series:
     label: str
     x: Points
     y: Points
-    kind: Literal["line", "dashed", "step", "data", "trace", "bars", "stack", "points", "map", "band"] = (
-        "line"
-    )
+    kind: Literal[
+        "line", "dashed", "step", "data", "trace", "bars", "stack", "points", "map", "band", "shade"
+    ] = "line"
     low: Points = None
     high: Points = None
     z: Points = None

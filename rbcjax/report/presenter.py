@@ -37,12 +37,14 @@ from rbcjax.report.job_files import require_room as require_room
 from rbcjax.report.likelihood_ratio import lr_summary, ratio_chart
 from rbcjax.report.moments import moments_report
 from rbcjax.report.over_draws import add_outputs, bands_report, bands_summary, bands_text
+from rbcjax.report.paths import path_chart, path_report, path_summary, rule_report
 from rbcjax.report.report import Report
 from rbcjax.report.solutions import global_summary, solution_report, solution_summary
 from rbcjax.report.tables import plain
 from rbcjax.report.unruly import add_robust_check, add_robust_treatment, robust_check_report
-from rbcjax.runtime.errors import RbcjaxError
+from rbcjax.runtime.errors import RbcjaxError, listing
 from rbcjax.runtime.journal import progress_of
+from rbcjax.solvers.paths.result import SolvedPath
 from rbcjax.solvers.policy_iteration.solution import GlobalSolution
 from rbcjax.solvers.solution import Solution
 from rbcjax.workflows.after_estimate.forecasting import Forecasts
@@ -57,11 +59,14 @@ from rbcjax.workflows.results import (
     JobResult,
     LikelihoodResult,
     MomentsResult,
+    PathResult,
+    RuleResult,
     SampleResult,
     SolveResult,
 )
 from rbcjax.workflows.saved.record import options_record, saved_record
 from rbcjax.workflows.saved_fit import DRAWS_FILE, RECORD_FILE
+from rbcjax.workflows.simple_rule import OptimalRule
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -101,7 +106,7 @@ def _attach_record(report: Report, result: object) -> None:
 
 def _labels_of(result: object) -> Mapping[str, Label]:
     """Those of the model behind any result."""
-    if isinstance(result, RunResult | Bands | RecursiveForecasts | Comparison):
+    if isinstance(result, RunResult | Bands | RecursiveForecasts | Comparison | SolvedPath):
         return result._labels
     if isinstance(result, Parameterised):
         return result.origin.labels
@@ -115,6 +120,8 @@ def _labels_of(result: object) -> Mapping[str, Label]:
         "identification",
         "forecasts",
         "bands",
+        "path",
+        "rule",
     ):
         part = vars(result).get(name) if hasattr(result, "__dict__") else None
         if part is not None and (labels := _labels_of(part)):
@@ -134,6 +141,17 @@ def _forecast_report(result: ForecastResult) -> Report:
         report.include(replace(part, findings=[] if estimated.converged else part.findings))
         if isinstance(estimated, Posterior):
             report.attachments[DRAWS_FILE] = estimated._netcdf()
+    return report
+
+
+def _rule_job_report(result: RuleResult) -> Report:
+    report = rule_report(result.rule)
+    if result.grid is not None:
+        mapped = grid_report(result.grid)
+        tables = [replace(table, is_shown=False) for table in mapped.tables]
+        counts = listing(f"{count:,} {label}" for label, count in result.grid.status_counts.items())
+        report.summary.append(f"The rules on the map are: {counts}. --out draws it.")
+        report.include(replace(mapped, values={"grid": mapped.values}, tables=tables, notes=[]))
     return report
 
 
@@ -159,6 +177,10 @@ def _body(result: JobResult) -> Report:
             return lr_report(test, result.by_band, result.forecast, result.confidence_sets)
         case SampleResult():
             return add_robust_treatment(posterior_report(result.posterior), result.posterior.objective)
+        case PathResult():
+            return path_report(result.path)
+        case RuleResult():
+            return _rule_job_report(result)
         case ForecastResult():
             return _forecast_report(result)
         case GridResult():
@@ -178,9 +200,11 @@ _BRIEF: dict[type, Callable[..., Report]] = {
     Forecasts: forecasts_report,
     RecursiveForecasts: recursive_report,
     Comparison: comparison_report,
+    OptimalRule: rule_report,
 }
 _REPORTS: dict[type, Callable[..., Report]] = _BRIEF | {
     Solution: solution_report,
+    SolvedPath: path_report,
     Fit: fit_report,
     LRTest: lr_report,
     Posterior: posterior_report,
@@ -190,6 +214,7 @@ _REPORTS: dict[type, Callable[..., Report]] = _BRIEF | {
 }
 _SUMMARIES: dict[type, Callable[..., Report]] = _BRIEF | {
     Solution: solution_summary,
+    SolvedPath: path_summary,
     GlobalSolution: global_summary,
     Fit: fit_summary,
     Estimate: lambda estimate: Report("", tables=[estimates_table(estimate, None)]),
@@ -211,6 +236,7 @@ def _first(charts: list[Chart]) -> Chart:
 _CHARTS: dict[type, Callable[..., Chart]] = {
     Bands: lambda bands: _first(bands_summary(bands).charts),
     Forecasts: fan_chart,
+    SolvedPath: path_chart,
     RecursiveForecasts: score_chart,
     Comparison: lambda comparison: _first(comparison_charts(comparison)),
     LRTest: ratio_chart,

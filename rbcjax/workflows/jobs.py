@@ -15,8 +15,10 @@ from rbcjax.runtime import limits
 from rbcjax.runtime.errors import require_known
 from rbcjax.solvers.model import Model
 from rbcjax.solvers.orders import at_order
+from rbcjax.solvers.paths.solver import notes_for_paths
 from rbcjax.solvers.solve import solve
 from rbcjax.statespace.specification import Specification
+from rbcjax.workflows.counterfactual_jobs import path_job, rule_job
 from rbcjax.workflows.estimate_job import estimate_job
 from rbcjax.workflows.forecast_job import forecast_job
 from rbcjax.workflows.grid import grid
@@ -31,6 +33,8 @@ from rbcjax.workflows.options import (
     LikelihoodOptions,
     ModelOptions,
     MomentsOptions,
+    PathOptions,
+    RuleOptions,
     SampleOptions,
     SolveOptions,
 )
@@ -117,6 +121,8 @@ _JOBS: dict[type[ModelOptions], Callable[..., JobResult]] = {
     SampleOptions: sample_job,
     GridOptions: _grid,
     ForecastOptions: forecast_job,
+    PathOptions: path_job,
+    RuleOptions: rule_job,
 }
 
 
@@ -139,6 +145,8 @@ def with_file_options(
     if isinstance(options, IdentifyOptions):
         return options, [without_data_notes(models[0]), *models[1:]]
     model = models[0]
+    if isinstance(options, PathOptions) and isinstance(model, Model):
+        return options, [model._with_notes(notes_for_paths(model.structural)), *models[1:]]
     if isinstance(options, LikelihoodOptions):
         options, model = as_stated(options, model)
     if order := getattr(options, "order", None):

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -12,6 +12,7 @@ from rbcjax.dynare.estimation import StatedEstimation, stated_estimation
 from rbcjax.moments.targets import read_targets
 from rbcjax.objectives.base import Objective
 from rbcjax.objectives.fourier import Fourier
+from rbcjax.objectives.inversion import InversionFilter
 from rbcjax.objectives.kalman import Kalman
 from rbcjax.objectives.matching import MomentMatching
 from rbcjax.objectives.observations import Observations
@@ -89,6 +90,17 @@ def _product_moments(
     )
 
 
+def _inversion_filter(model: Specification, options: LikelihoodOptions) -> InversionFilter:
+    sample, stated = read_data(model, options), stated_estimation(model)
+    settings: dict[str, Any] = {"presample": options.presample or 0}
+    if options.look_ahead:
+        settings["horizon"] = options.look_ahead
+    if stated:
+        settings["most_iterations"] = stated.count("likelihood_maxit", 30)
+        settings["relaxes_slowly"] = bool(stated.count("likelihood_curb_retrench"))
+    return InversionFilter(cast(Model, model), sample, list(sample.series.columns), **settings)
+
+
 def _is_factor(name: str, options: LikelihoodOptions) -> bool:
     return bool(options.shock_scale) and name.startswith(FACTOR_PREFIX)
 
@@ -108,6 +120,8 @@ def build_objective(model: Specification, options: LikelihoodOptions) -> Objecti
         if stated and stated.matched_moments and not options.moments and options.targets is None:
             return _product_moments(model, stated, options)
         return _moment_matching(model, options)
+    if options.method == "inversion":
+        return _inversion_filter(model, options)
     return _likelihood(model, read_data(model, options), options)
 
 

@@ -17,6 +17,7 @@ from rbcjax.outputs.smoothing import History
 from rbcjax.parameters.space import as_number
 from rbcjax.runtime.errors import ModelError, RbcjaxError, require_known
 from rbcjax.runtime.storage import clash, write_all
+from rbcjax.solvers.paths.result import SolvedPath
 from rbcjax.workflows.commands.file_run import FileRun
 from rbcjax.workflows.commands.results import CommandResult, RunResult, VarianceShares
 from rbcjax.workflows.commands.saving import results_file
@@ -214,6 +215,11 @@ class Project:
         names = layout_of(self._state).declared
         paths = self._state.results["endo_simul"][: len(names)].T
         return pd.DataFrame(paths, pd.RangeIndex(1, len(paths) + 1, name="period"), list(names), copy=True)
+
+    @property
+    def path(self) -> SolvedPath:
+        """The last path, by perfect foresight, the extended path or OccBin."""
+        return self._last(SolvedPath, "command for a path", "endo_simul")
 
     @property
     def estimates(self) -> pd.DataFrame:

@@ -27,10 +27,12 @@ from rbcjax.outputs.responses import Responses
 from rbcjax.runtime.notes import Note
 from rbcjax.runtime.presentation import Reportable
 from rbcjax.solvers.model import Model
+from rbcjax.solvers.paths.result import SolvedPath
 from rbcjax.solvers.solution import Solution
 from rbcjax.workflows.after_estimate.forecasting import Forecasts
 from rbcjax.workflows.grid import Grid
 from rbcjax.workflows.options import EstimateOptions, ModelOptions, SolveOptions
+from rbcjax.workflows.simple_rule import OptimalRule
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -217,3 +219,27 @@ class GridResult(JobResult):
     """
 
     grid: Grid
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class PathResult(JobResult):
+    """What `run` returns for `PathOptions`.
+
+    Attributes:
+        path: The variables in each period, beside their baseline.
+    """
+
+    path: SolvedPath
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class RuleResult(JobResult):
+    """What `run` returns for `RuleOptions`.
+
+    Attributes:
+        rule: The optimal coefficients, and the model under them.
+        grid: Minus the loss over the `axes`, if any were given.
+    """
+
+    rule: OptimalRule
+    grid: Grid | None

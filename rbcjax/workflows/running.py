@@ -20,6 +20,8 @@ from rbcjax.workflows.options import (
     LikelihoodOptions,
     ModelOptions,
     MomentsOptions,
+    PathOptions,
+    RuleOptions,
     RunOptions,
     SampleOptions,
     SolveOptions,
@@ -33,6 +35,8 @@ from rbcjax.workflows.results import (
     JobResult,
     LikelihoodResult,
     MomentsResult,
+    PathResult,
+    RuleResult,
     SampleResult,
     SolveResult,
 )
@@ -50,6 +54,10 @@ def run(options: EstimateOptions) -> EstimateResult: ...  # type: ignore[overloa
 def run(options: SampleOptions) -> SampleResult: ...  # type: ignore[overload-overlap]
 @overload
 def run(options: ForecastOptions) -> ForecastResult: ...  # type: ignore[overload-overlap]
+@overload
+def run(options: PathOptions) -> PathResult: ...
+@overload
+def run(options: RuleOptions) -> RuleResult: ...
 @overload
 def run(options: CompareOptions) -> Comparison: ...
 @overload

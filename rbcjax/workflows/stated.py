@@ -14,6 +14,7 @@ from rbcjax.runtime.notes import Note
 from rbcjax.solvers.model import Model
 from rbcjax.statespace.specification import Specification
 from rbcjax.workflows.options import UNSTATED, EstimateOptions, LikelihoodOptions, SampleOptions
+from rbcjax.workflows.options.fitting import Method
 from rbcjax.workflows.stated_data import StatedData, stated_data
 
 _ONLY_FOR_MAXIMUM_LIKELIHOOD = (
@@ -98,6 +99,17 @@ def _for_kalman(
     return {"presample": presample, "initial_state": start, "data": data}, notes
 
 
+def _stated_filter(model: Model, stated: StatedEstimation) -> Method:
+    if model.equations.regimes is None:
+        return "kalman"
+    if not stated.count("likelihood_inversion_filter"):
+        raise stated.place.unsupported(
+            "OccBin's piecewise Kalman filter",
+            "Add likelihood_inversion_filter to occbin_setup, or use --method inversion.",
+        )
+    return "inversion"
+
+
 def _wants_mode(options: EstimateOptions) -> bool:
     return not any(getattr(options, name) for name in _ONLY_FOR_MAXIMUM_LIKELIHOOD)
 
@@ -114,7 +126,7 @@ def apply_stated(
     is_moments = stated.command == "method_of_moments"
     method = options.method
     if method is UNSTATED:
-        method = "moments" if is_moments else "kalman"
+        method = "moments" if is_moments else _stated_filter(model, stated)
     changes: dict[str, Any] = {"method": method, "data": data}
     order = stated.options.get("order", "1")
     if order != "1" and stated.command == "estimation":
@@ -127,6 +139,9 @@ def apply_stated(
         of_filter, notes = _for_kalman(model, stated, options, data)
         changes |= of_filter
         model = _noted(model, *notes)
+    elif method == "inversion":
+        changes["presample"] = stated.count("presample") if options.presample is None else options.presample
+        changes["look_ahead"] = options.look_ahead or stated.count("likelihood_check_ahead_periods") or None
     elif (presample := stated.count("presample")) and not options.sample:
         changes["data"] = replace(data, sample=data.sample.after(presample))
         data.taken.append(f"presample = {presample}, whose periods are left out")
@@ -152,6 +167,13 @@ def without_data_notes(model: Specification) -> Specification:
 
 def as_stated(options: LikelihoodOptions, model: Specification) -> tuple[LikelihoodOptions, Specification]:
     """The options with their method decided, and the model with the notes that then hold."""
+    options, model = _with_method(options, model)
+    if options.method == "inversion" and isinstance(model, Model):
+        model = model._with_notes(note for note in model.notes if note.code != "constraints-ignored")
+    return options, model
+
+
+def _with_method(options: LikelihoodOptions, model: Specification) -> tuple[LikelihoodOptions, Specification]:
     stated = stated_estimation(model)
     if stated and isinstance(model, Model) and stated.command in FITTING:
         names_no_data = options.data is None and options.targets is None

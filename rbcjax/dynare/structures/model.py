@@ -10,6 +10,7 @@ from rbcjax.dynare.layout import Auxiliary, Kind, Layout, layout_of
 from rbcjax.dynare.state import DETERMINISTIC, PARAMETER, SHOCK, VARIABLE, State
 from rbcjax.dynare.structures.covariances import as_written, correlation_matrix, set_covariances
 from rbcjax.dynare.structures.history import initial_values, set_initial_values
+from rbcjax.dynare.structures.shock_lists import set_shock_list, shock_lists
 from rbcjax.dynare.structures.values import (
     DYNARE_VERSION,
     cell_column,
@@ -24,6 +25,8 @@ from rbcjax.runtime.errors import ModelError
 from rbcjax.runtime.source import Place
 
 _PREFIXES = {VARIABLE: "endo", SHOCK: "exo", DETERMINISTIC: "exo_det", PARAMETER: "param"}
+# The type of a Lagrange multiplier in M_.aux_vars.
+_MULTIPLIER = 6
 # These only label output, so code may change them.
 _LABELS = ("_tex", "_long", "dname", "dynare_version")
 
@@ -59,6 +62,11 @@ def _auxiliary_record(state: State, layout: Layout, auxiliary: Auxiliary) -> dic
     return record
 
 
+def _multiplier_record(layout: Layout, name: str) -> dict[str, Any]:
+    empty, position = np.zeros((0, 0)), matrix(layout.variables.index(name) + 1)
+    return {"endo_index": position, "type": matrix(_MULTIPLIER), "orig_index": empty, "orig_lead_lag": empty}
+
+
 def _timing(layout: Layout) -> dict[str, Any]:
     static, backward, mixed, forward = map(len, layout.groups)
     has_lag = bool(backward + mixed)
@@ -87,12 +95,13 @@ def _fixed_fields(state: State) -> dict[str, Any]:
     """Those that follow from the declarations and the equations."""
     if "M_" not in state.derived:
         layout = layout_of(state)
-        records = [_auxiliary_record(state, layout, auxiliary) for auxiliary in layout.auxiliaries]
+        records = [_multiplier_record(layout, name) for name in state.policy.multipliers]
+        records += [_auxiliary_record(state, layout, auxiliary) for auxiliary in layout.auxiliaries]
         state.derived["M_"] = {
             **dict.fromkeys(["fname", "dname"], state.path.stem),
             "dynare_version": DYNARE_VERSION,
             **_names(state, layout),
-            "orig_endo_nbr": matrix(len(layout.declared)),
+            "orig_endo_nbr": matrix(len(layout.declared) - len(state.policy.multipliers)),
             "eq_nbr": matrix(len(layout.names)),
             "aux_vars": joined(records, 1),
             **_timing(layout),
@@ -119,7 +128,7 @@ def model_structure(state: State) -> Partial:
     with suppress(ModelError):
         values = initial_values(state)
         fields["endo_histval"] = np.zeros((0, 0)) if values is None else column(values)
-    return Partial(fields | state.model_fields)
+    return Partial(fields | shock_lists(state) | state.model_fields)
 
 
 def set_parameter(state: State, name: str, value: float, place: Place) -> None:
@@ -162,9 +171,9 @@ def set_model_structure(state: State, before: dict[str, Any], after: Any, place:
             set_initial_values(state, entries_of(value, len(layout_of(state).names), "M_.endo_histval"))
         elif field == "rbcjax" and field in before:
             raise Fault("This M_ is that of another file, or of other macro variables.", "Run that file.")
-        elif field == "det_shocks" and 0 in shape_of(value):
-            state.shock_paths = {}
-        elif field == "det_shocks" or (field in _fixed_fields(state) and not field.endswith(_LABELS)):
+        elif field in ("det_shocks", "surprise_shocks"):
+            set_shock_list(state, field, value, place)
+        elif field == "exo_histval" or (field in _fixed_fields(state) and not field.endswith(_LABELS)):
             raise Fault(f"M_.{field} cannot be changed here.", "Make the change in the file's own blocks.")
         elif field not in ("Correlation_matrix", "sigma_e_is_diagonal", "exo_det_length"):
             state.model_fields[field] = value

@@ -16,7 +16,7 @@ from rbcjax.runtime.source import Place
 _FLAGS = """pruning loglinear logged_steady_state logdata relative_irf nomoments nocorr nodecomposition
     nofunctions noprint nograph nodisplay contemporaneous_correlation k_order_solver diffuse_filter smoother
     debug minimal_workspace console_mode filtered_vars bayesian_irf moments_varendo load_mh_file
-    heteroskedastic_filter"""
+    heteroskedastic_filter linear_approximation no_homotopy"""
 # Dynare's default for each field that has its option's name. Its type is the field's: a tuple stands for a
 # vector of numbers, and a list for a cell array of names.
 _DEFAULTS: dict[str, Any] = {
@@ -36,6 +36,7 @@ _DEFAULTS: dict[str, Any] = {
     "simul_replic": 1,
     "filtered_theoretical_moments_grid": 512,
     "solve_algo": 4,
+    "stack_solve_algo": 0,
     "verbosity": 1,
     "lik_init": 1,
     "mode_compute": 4,
@@ -61,9 +62,28 @@ _FIELDS: dict[tuple[str, ...], tuple[str, Any]] = {
     ("shock_decomp", "forecast"): ("shock_decomp forecast", 0),
     ("shock_decomp", "save_realtime"): ("save_realtime", 0),
     ("plot_shock_decomp", "use_shock_groups"): ("use_shock_groups", ""),
+    ("dynatol", "f"): ("tolf", 1e-5),
+    ("dynatol", "x"): ("tolx", 1e-5),
+    ("simul", "maxit"): ("maxit", 50),
+    ("lmmcp", "status"): ("lmmcp", False),
+    ("ep", "periods"): ("solver_periods", 200),
+    ("occbin", "simul", "periods"): ("simul_periods", 100),
+    ("occbin", "simul", "maxit"): ("simul_maxit", 30),
+    ("occbin", "simul", "check_ahead_periods"): ("simul_check_ahead_periods", 200),
+    ("occbin", "simul", "curb_retrench"): ("simul_curb_retrench", False),
 }
+# occbin_solver reads these arrays as they are.
+OCCBIN_ARRAYS = tuple(("occbin", "simul", name) for name in ("SHOCKS", "exo_pos", "endo_init"))
 # These would change the model itself.
-_FIXED = ("linear", "varobs", "varobs_id", "ramsey_policy", "discretionary_policy", "partial_information")
+_FIXED = (
+    "linear",
+    "varobs",
+    "varobs_id",
+    "ramsey_policy",
+    "discretionary_policy",
+    "instruments",
+    "partial_information",
+)
 
 
 def _field_value(written: str | None, default: Any) -> Any:
@@ -90,7 +110,7 @@ def _place_field(structure: dict[str, Any], path: tuple[str, ...], value: Any) -
 
 def options_structure(state: State) -> Partial:
     fields = Partial(dynare_version=DYNARE_VERSION, linear=matrix(state.is_linear))
-    fields.update(dict.fromkeys(_FIXED[3:], matrix(False)))
+    fields.update(state.policy.option_fields(), partial_information=matrix(False))
     if state.observables:
         fields["varobs"] = cell_column(state.observables)
         fields["varobs_id"] = row(state.of_kind(VARIABLE).index(name) + 1 for name in state.observables)
@@ -140,6 +160,8 @@ def set_options_structure(state: State, before: dict[str, Any], after: Any, plac
             state.shows_logs = bool(numbers(value).any())
         if path not in _FIELDS:
             state.option_fields[path] = value
+        if path in OCCBIN_ARRAYS:
+            continue
         written = _as_written(value) if path in _FIELDS or isinstance(value, np.ndarray | str) else ""
         is_unset = re.fullmatch(r"\[\]|nan", written) or (not written and path in _FIELDS)
         if is_unset:

@@ -44,7 +44,7 @@ def in_logs(state: State, levels: np.ndarray) -> np.ndarray:
         return np.where([False] * len(layout.declared) + is_shock, levels, np.log(levels))
 
 
-def _steady_state(state: State) -> np.ndarray | None:
+def steady_state_column(state: State) -> np.ndarray | None:
     levels = {name: state.current(name) for name in state.of_kind(VARIABLE)}
     if any(isinstance(level, ModelError) for level in levels.values()):
         return None
@@ -56,7 +56,7 @@ def results_structure(state: State) -> Partial:
     fields = _Results(dynare_version=DYNARE_VERSION)
     fields.shows_logs = state.shows_logs
     fields.outdated = dict(state.outdated_results)
-    if (steady_state := _steady_state(state)) is not None:
+    if (steady_state := steady_state_column(state)) is not None:
         fields["steady_state"] = steady_state
     fields.update(_shock_levels(state))
     fields.update({field: _EMPTY for field in _EMPTY_AT_FIRST if field not in state.outdated_results})
@@ -68,7 +68,7 @@ def results_structure(state: State) -> Partial:
 def structure_without_results(state: State, with_steady_state: bool) -> Partial:
     """For a file whose commands are not carried out. A steady state would first have to be searched for."""
     fields = Partial(_shock_levels(state))
-    if with_steady_state and (steady_state := _steady_state(state)) is not None:
+    if with_steady_state and (steady_state := steady_state_column(state)) is not None:
         fields["steady_state"] = steady_state
     return Partial(fields | state.results)
 
@@ -86,6 +86,13 @@ def store_past_shocks(state: State) -> None:
     for field, levels in zip(("exo_simul", "exo_det_simul"), _shock_levels(state).values(), strict=True):
         if levels.size:
             state.results[field] = np.repeat(levels.T, n_rows, axis=0)
+
+
+def leave_initial_values(state: State, earlier: State, place: Place) -> None:
+    """endval keeps the values that it found in ys0_ and ex0_."""
+    if (levels := steady_state_column(earlier)) is not None:
+        state.set_variable("ys0_", levels, place)
+        state.set_variable("ex0_", _shock_levels(earlier)["exo_steady_state"], place)
 
 
 def _set_levels(state: State, field: str, before: Any, after: Any, place: Place) -> None:

@@ -31,7 +31,7 @@ UNIT_ROOT = 0.99999
 
 
 @dataclass(frozen=True)
-class _Formulas:
+class SharedFormulas:
     """Models that differ only in their values and their guess are equal here, and so share their code."""
 
     digest: str
@@ -39,17 +39,17 @@ class _Formulas:
 
 
 @Direct
-def _linearised(formulas: _Formulas, values: Values) -> Linearisation:
+def _linearised(formulas: SharedFormulas, values: Values) -> Linearisation:
     return linearise(formulas.model.equations, values)
 
 
 @Direct
-def _solved(formulas: _Formulas, linear: Linearisation) -> tuple[StateSpace, Array]:
+def _solved(formulas: SharedFormulas, linear: Linearisation) -> tuple[StateSpace, Array]:
     return solve_linear(formulas.model.equations, linear)
 
 
 @partial(Direct, static_argnums=(0, 1))
-def _expanded(formulas: _Formulas, solver: HigherOrder, linear: Linearisation) -> Expansion:
+def _expanded(formulas: SharedFormulas, solver: HigherOrder, linear: Linearisation) -> Expansion:
     return expansion_at(solver, formulas.model, linear)
 
 
@@ -90,7 +90,7 @@ def _form_of(state: State) -> tuple[object, ...]:
     )
 
 
-def _model_at(state: State) -> tuple[StructuralModel, _Formulas]:
+def _model_at(state: State) -> tuple[StructuralModel, SharedFormulas]:
     """Building a model takes longer than solving it, so the last one serves again if only values differ."""
     form, last = _form_of(state), state.derived.get("last model")
     # A steady-state file may read any value, and a covariance that is no correlation stands in the formulas.
@@ -103,7 +103,7 @@ def _model_at(state: State) -> tuple[StructuralModel, _Formulas]:
         if parameters.keys() == model.parameters.keys():
             return model.with_values({name: entry.value for name, entry in parameters.items()}), formulas
     model = model_at(state).structural.in_exact_form()
-    formulas = _Formulas(replace(model.equations, guess=()).digest(), model)
+    formulas = SharedFormulas(replace(model.equations, guess=()).digest(), model)
     if is_reusable:
         state.derived["last model"] = form, model, formulas
     return model, formulas
@@ -121,7 +121,7 @@ class Calibrated:
 
     def __init__(self, state: State, with_errors: bool = False) -> None:
         self.state = state
-        structural, self._formulas = _model_at(calibration_state(_with_numeric_sizes(state), with_errors))
+        structural, self.formulas = _model_at(calibration_state(_with_numeric_sizes(state), with_errors))
         self.model = Model._of(structural)
         self.equations = structural.equations
 
@@ -138,7 +138,7 @@ class Calibrated:
         values = dict(zip(space, space.defaults, strict=True))
         if not self.equations.is_closed_form:
             values[GUESS] = self._guess()
-        linear: Linearisation = jax.tree.map(np.asarray, _linearised(self._formulas, values))
+        linear: Linearisation = jax.tree.map(np.asarray, _linearised(self.formulas, values))
         return linear
 
     @cached_property
@@ -159,7 +159,7 @@ class Calibrated:
     @cached_property
     def system(self) -> StateSpace:
         """The first-order solution for every variable, the helpers too."""
-        system, code = jax.tree.map(np.asarray, _solved(self._formulas, self.linear))
+        system, code = jax.tree.map(np.asarray, _solved(self.formulas, self.linear))
         if code.item() != Status.OK:
             raise explain(self.equations, self.linear, Status(code.item()))
         assert isinstance(system, StateSpace)
@@ -175,7 +175,7 @@ class Calibrated:
         return Solution(self.model, params, system, _values=params | self.derived)
 
     def expansion(self, solver: HigherOrder) -> Expansion:
-        expansion: Expansion = _expanded(self._formulas, solver, self.linear)
+        expansion: Expansion = _expanded(self.formulas, solver, self.linear)
         return expansion
 
     def leave_parameters(self, target: State, place: Place) -> None:
@@ -186,7 +186,7 @@ class Calibrated:
                 target.store(name, value.item(), place)
 
     def leave_steady_state(self, target: State) -> None:
-        levels: dict[str, Value] = {name: self.levels[name] for name in self.model.variables}
+        levels: dict[str, Value] = {name: self.levels[name] for name in target.of_kind(VARIABLE)}
         target.settle(levels)
         target.shows_logs = False
         target.values_at_steady = {

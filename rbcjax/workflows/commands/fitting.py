@@ -15,10 +15,12 @@ from rbcjax.dynare.layout import layout_of
 from rbcjax.dynare.structures.results import earlier_fields
 from rbcjax.dynare.structures.values import cell_column, column
 from rbcjax.matlab.values import Partial, matrix
+from rbcjax.objectives.inversion import InversionFilter
 from rbcjax.objectives.kalman import Kalman
 from rbcjax.outputs.forecasts import FROM_DATA, Forecast
 from rbcjax.runtime.errors import listing
 from rbcjax.runtime.notes import Note
+from rbcjax.solvers.paths.result import SolvedPath
 from rbcjax.workflows.commands.calibrated import Calibrated
 from rbcjax.workflows.commands.context import Context, stated_by
 from rbcjax.workflows.commands.forecasting import effect_of_known_paths, level_in_force, store_forecast
@@ -148,6 +150,15 @@ def _after_likelihood(
         )
 
 
+def _after_inversion(context: Context, path: SolvedPath) -> None:
+    """Given the data, the variables and the shocks are known exactly."""
+    for field, frame in (("SmoothedVariables", path.levels), ("SmoothedShocks", path.shocks)):
+        context.command.target.results[field] = {name: column(series) for name, series in frame.items()}
+    if asked := list(filter(context.is_on, (*_OVER_DRAWS, "forecast", "filtered_vars"))):
+        cause = f"The inversion filter gives no {listing(asked)}."
+        context.notes.append(Note("not-applied", cause, "Simulate with occbin_solver."))
+
+
 def estimation(context: Context) -> None:
     """The mode unless mode_compute is 0, and the posterior unless mh_replic is 0."""
     command, run = context.command, context.options
@@ -188,8 +199,8 @@ def estimation(context: Context) -> None:
         )
         context.notes.append(Note("from-file", cause, "To sample it, remove that option."))
     elif wants_draws:
-        assert isinstance(objective, Kalman)
-        require_valid_options(context, objective)
+        if isinstance(objective, Kalman):
+            require_valid_options(context, objective)
         posterior = job(SampleOptions, draws=run.draws).posterior
         _store_posterior(context, stated.names, posterior)
         values = values | posterior.summary["mean"].to_dict()
@@ -201,5 +212,7 @@ def estimation(context: Context) -> None:
         calibrated = Calibrated(state_at(context, estimates), with_errors=True)
         calibrated.leave_parameters(command.target, command.place)
         _after_likelihood(context, objective, calibrated, values, has_mode, posterior)
+    elif isinstance(objective, InversionFilter):
+        _after_inversion(context, objective.filtered(values))
     else:
         command.target.results["mom"] = Partial()

@@ -42,6 +42,13 @@ class VarianceShares:
 
 
 @dataclass(frozen=True, eq=False)
+class Welfare:
+    """The planner's discounted objective, under the names that oo_ gives to its cases."""
+
+    by_case: pd.Series
+
+
+@dataclass(frozen=True, eq=False)
 class ModelOdds:
     by_model: pd.DataFrame
 

@@ -14,12 +14,12 @@ from rbcjax.dynare.estimates import lose_estimates
 from rbcjax.dynare.limits import within_limits
 from rbcjax.dynare.option_classes import entry_in_run
 from rbcjax.dynare.scanner import Statement
-from rbcjax.dynare.state import VARIABLE, State, Value
-from rbcjax.dynare.structures.results import earlier_fields, outdate, store_past_shocks
+from rbcjax.dynare.state import SHOCK, VARIABLE, State, Value
+from rbcjax.dynare.structures.results import earlier_fields, leave_initial_values, outdate, store_past_shocks
 from rbcjax.dynare.value_files import save_values
 from rbcjax.matlab.functions.context import Raised
 from rbcjax.matlab.interpreter import located
-from rbcjax.matlab.values import matrix
+from rbcjax.matlab.values import Partial, matrix
 from rbcjax.outputs.smoothing import History
 from rbcjax.runtime.errors import ModelError, RbcjaxError, RbcjaxWarning, SolutionError, listing, suggestion
 from rbcjax.runtime.source import Place, Unsupported
@@ -27,9 +27,13 @@ from rbcjax.runtime.status import Status
 from rbcjax.workflows.commands import (
     comparing,
     conditional,
+    expectation_errors,
     fitting,
     forecasting,
+    foresight,
     identifying,
+    occbin,
+    optimal_policy,
     real_time,
     recursive,
     smoothing,
@@ -58,6 +62,19 @@ COMMANDS: dict[str, Callable[[Context], None]] = {
     "model_comparison": comparing.model_comparison,
     "smoother2histval": forecasting.smoother2histval,
     "forecast": forecasting.forecast,
+    "perfect_foresight_setup": foresight.setup,
+    "perfect_foresight_solver": foresight.solver,
+    "simul": foresight.simul,
+    "extended_path": foresight.extended_path,
+    "perfect_foresight_with_expectation_errors_setup": expectation_errors.setup,
+    "perfect_foresight_with_expectation_errors_solver": expectation_errors.solver,
+    "occbin_setup": occbin.setup,
+    "occbin_solver": occbin.solver,
+    "occbin_graph": occbin.graph,
+    "ramsey_policy": optimal_policy.optimal_policy,
+    "discretionary_policy": optimal_policy.optimal_policy,
+    "evaluate_planner_objective": optimal_policy.evaluate_planner_objective,
+    "osr": optimal_policy.osr,
     "save_params_and_steady_state": lambda context: save_values(context.command),
 }
 # Dynare's functions that only return values. They are in the report only if they fail.
@@ -66,7 +83,8 @@ ONLY_OUTPUT = re.compile(r"(write|print|plot|squeeze)_.*|rplot|model_info|compil
 # These options of plot_shock_decomposition change only how its figure looks.
 _LOOKS = {"use_shock_groups", "nodisplay", "graph_format", "fig_name", "colormap", "detail_plot", "max_nrows"}
 # Blocks that ask for results which no command here gives.
-_UNUSED_BLOCKS = ("mshocks", "generate_irfs", "epilogue")
+_UNUSED_BLOCKS = ("generate_irfs", "epilogue")
+_ON_PATHS = [name for name in keywords.PATHS if not name.startswith("occbin")]
 # The fields of oo_ that each command should renew. Any other command may simulate.
 _RENEWED = {
     "stoch_simul": ("irfs", "endo_simul", "exo_simul", *MOMENT_FIELDS),
@@ -85,7 +103,11 @@ _RENEWED = {
     "calib_smoother": smoothing.SMOOTHER_FIELDS,
     "shock_decomposition": ("shock_decomposition", *smoothing.SMOOTHER_FIELDS),
     "forecast": ("forecast",),
+    "occbin_solver": ("occbin",),
+    "evaluate_planner_objective": ("planner_objective_value",),
 }
+_RENEWED |= dict.fromkeys(keywords.POLICIES, (*_RENEWED["stoch_simul"], "planner_objective_value", "osr"))
+_RENEWED |= dict.fromkeys(_ON_PATHS, ("endo_simul",))
 _NEEDS_UNKNOWN = re.compile(r".*, line (\d+): Computing '(\w+)' in MATLAB")
 _HAS_PLACE = re.compile(r"[^\n]*, line \d+: ")
 # Dynare's numbers for the reasons why a model has no solution.
@@ -103,6 +125,8 @@ def _first_line(error: RbcjaxError) -> str:
 
 def _require_variables(command: Command) -> None:
     declared = command.state.of_kind(VARIABLE)
+    if command.name == "occbin_graph":
+        declared += command.state.of_kind(SHOCK)
     for name in command.variables:
         if name not in declared:
             raise command.place.error(f"'{name}' is not declared as a variable.", suggestion(name, declared))
@@ -113,15 +137,19 @@ def _lose_results(command: Command, error: RbcjaxError) -> Value:
     state = command.target
     cause = f"The {command.name} on this line has not been carried out, and its results are needed."
     unknown = command.place.error(cause, "Mend that command first.")
-    if command.name == "stoch_simul" or command.name not in COMMANDS | _FUNCTIONS:
-        stale = [*earlier_fields(state, "irfs")] if command.name == "stoch_simul" else []
+    if command.name in _ON_PATHS:
+        state.results["deterministic_simulation"] = Partial(status=matrix(False))
+    if command.name == "osr":
+        state.settle(dict.fromkeys(state.rule_parameters, unknown))
+    if command.name in (*keywords.SOLVING, *_ON_PATHS) or command.name not in COMMANDS | _FUNCTIONS:
+        stale = [*earlier_fields(state, "irfs")] if command.name in keywords.SOLVING else []
         stale += state.of_kind(VARIABLE) if np.size(state.results.get("endo_simul", ())) else []
         state.workspace |= dict.fromkeys(stale, unknown)
         outdate(state, *_RENEWED.get(command.name, ("endo_simul", "exo_simul")))
     outdate(state, *_RENEWED.get(command.name, ()))
     if command.name in keywords.FITTING:
         lose_estimates(state, command.name, command.place)
-    if command.name in ("stoch_simul", "resol") and not isinstance(error, SolutionError):
+    if command.name in (*keywords.SOLVING, "resol") and not isinstance(error, SolutionError):
         outdate(state, "dr")
     if command.name in ("histval_file", "smoother2histval"):
         state.history = {("", 0): unknown}
@@ -156,7 +184,7 @@ class Sequence:
 
     def _note_options(self, command: Command) -> None:
         self.note_unapplied(command.state)
-        in_force = command.state.settings if command.name in keywords.FINAL else {}
+        in_force = command.state.settings if command.name in keywords.FINAL | keywords.POLICIES else {}
         for option, value in command.options.items():
             entry = entry_in_run(command.name, option)
             if entry.effect is keywords.NOT_APPLIED and in_force.get(option, value) not in entry.defaults:
@@ -238,6 +266,8 @@ class Sequence:
     def prepared(self, statement: Statement, state: State) -> None:
         if statement.word == "initval":
             store_past_shocks(state)
+        if statement.word == "endval" and state.before_endval is not None:
+            leave_initial_values(state, state.before_endval, statement.span.place())
         if statement.word in _UNUSED_BLOCKS:
             sentence = (
                 f"Line {statement.span.place().line.number}: the block {statement.word} is not applied."

@@ -2,6 +2,7 @@
 
 from rbcjax.workflows.options.after import CompareOptions
 from rbcjax.workflows.options.common import DataOptions, ModelOptions
+from rbcjax.workflows.options.counterfactuals import PathOptions, RuleOptions
 from rbcjax.workflows.options.fitting import (
     UNSTATED,
     EstimateOptions,
@@ -23,6 +24,8 @@ __all__ = [
     "LikelihoodOptions",
     "ModelOptions",
     "MomentsOptions",
+    "PathOptions",
+    "RuleOptions",
     "RunOptions",
     "SampleOptions",
     "SolveOptions",

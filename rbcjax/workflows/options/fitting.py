@@ -33,7 +33,7 @@ from rbcjax.workflows.options.declaration import (
 if TYPE_CHECKING:
     from rbcjax.statespace.specification import Specification
 
-Method = Literal["whittle", "fourier", "kalman", "moments"]
+Method = Literal["whittle", "fourier", "kalman", "moments", "inversion"]
 InitialState = Literal["stationary", "wide", "diffuse", "steady"]
 Sampler = Literal["nuts", "smc"]
 
@@ -67,8 +67,8 @@ class LikelihoodOptions(ModelOptions, MomentOptions, ParameterOptions):
 
     method: Method = choice(
         UNSTATED,
-        "The objective. fourier is the exact likelihood of a band, and kalman that of all the data. By "
-        "default it is "
+        "The objective. fourier is the exact likelihood of a band, and kalman that of all the data. "
+        "inversion is that of a model with occasionally binding constraints. By default it is "
         "whittle; but if no data are given, a .mod file's estimation command chooses it.",
         get_args(Method),
         group=Group.OBJECTIVE,
@@ -93,7 +93,15 @@ class LikelihoodOptions(ModelOptions, MomentOptions, ParameterOptions):
         "So many first periods inform the state, and add nothing to the sum.",
         Reads.COUNT,
         "N",
-        **_OF_KALMAN,
+        group=Group.OBJECTIVE,
+        methods=("kalman", "inversion"),
+    )
+    look_ahead: int | None = count(
+        None,
+        "For how many periods a constraint can be expected to bind; by default 40.",
+        limits.REGIME_HORIZON,
+        group=Group.OBJECTIVE,
+        methods=("inversion",),
     )
     zero_frequency: bool = switch(
         "Keeps frequency zero.", group=Group.OBJECTIVE, methods=("whittle", "fourier")

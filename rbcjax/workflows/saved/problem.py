@@ -11,6 +11,7 @@ from rbcjax.dynare.keywords import FITTING
 from rbcjax.economies import BUILT_INS
 from rbcjax.objectives.base import Objective
 from rbcjax.objectives.fourier import Fourier
+from rbcjax.objectives.inversion import InversionFilter
 from rbcjax.objectives.kalman import Kalman
 from rbcjax.objectives.observations import Observations
 from rbcjax.objectives.spans import FACTOR_PREFIX
@@ -114,6 +115,8 @@ def _objective_from(saved: SavedFit, model: Specification, sample: Observations)
     objective: Objective
     if "exact" in about:
         objective = Kalman(model, sample, observables=list(sample.series), **about["exact"])
+    elif "inversion" in about and isinstance(model, Model):
+        objective = InversionFilter(model, sample, list(sample.series), **about["inversion"])
     elif "by_frequency" in about:
         settings = about["by_frequency"]
         kind = Whittle if about["method"] == "whittle" else Fourier

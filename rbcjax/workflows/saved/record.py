@@ -7,6 +7,7 @@ from rbcjax.bayes.posterior import Posterior
 from rbcjax.diagnostics.fit import Fit
 from rbcjax.objectives.base import Objective
 from rbcjax.objectives.fourier import Fourier
+from rbcjax.objectives.inversion import InversionFilter
 from rbcjax.objectives.kalman import Kalman
 from rbcjax.objectives.whittle import Whittle
 from rbcjax.parameters.joint_prior import JointPrior
@@ -61,6 +62,8 @@ def objective_record(objective: Objective) -> dict[str, Any]:
             "initial_state": objective.initial_state,
             "demean": objective.demean,
         }
+    if type(objective) is InversionFilter:
+        record["inversion"] = objective.settings
     if type(objective) is Whittle or type(objective) is Fourier:
         record["by_frequency"] = {
             "zero_frequency": objective.zero_frequency,
