@@ -29,6 +29,8 @@ NOT_RESULTS = {
     r"oo_\.dr\.(edim|sdim)": "the solver's counts of the roots in dr.eigval",
     r"oo_\.dr\.(kstate|transition_auxiliary_variables)": "indices from before lags had auxiliary variables",
     r"oo_\.dr\.(restrict_var_list|restrict_columns)": "indices of the state of Dynare's Kalman filter",
+    r"oo_\.deterministic_simulation\.(iterations|error|periods|block)": "the progress of Dynare's own solver",
+    r"oo_\.pfwee": "the file of news, as Dynare's set-up hands it to its solver",
     r"oo_\.Smoother\.occbin": "a switch of OccBin's smoother",
 }
 BOOKKEEPING = re.compile(rf"({'|'.join(NOT_RESULTS)})\b")
@@ -44,6 +46,8 @@ TOLERANCES = {
     "exact": 1e-6,
     # Dynare stops its search at a residual of 6e-6.
     "searched steady state": 2e-4,
+    # Dynare stops at a residual of 1e-5 in each period of a path.
+    "path": 2e-4,
     # Dynare stops when the objective gains less than 1e-7, and the objective is flat at its peak.
     "optimiser": 5e-3,
     # Dynare takes second differences of the objective.
@@ -152,7 +156,8 @@ def approximations_in(fields, text):
 
     applies = {
         "searched steady state": not (is_set("options_.steadystate_flag") or is_set("options_.linear")),
-        "optimiser": any(re.match(r"oo_\.(mle_mode|posterior_mode|mom)\b", path) for path in fields),
+        "optimiser": any(re.match(r"oo_\.(mle_mode|posterior_mode|mom|osr)\b", path) for path in fields),
+        "path": is_set("oo_.deterministic_simulation.status") and "tolf=1e-10" not in text,
         "HP filter": "hp_filter" in text or is_set("options_.hp_filter"),
         "band-pass filter": "bandpass_filter" in text or is_set("options_.bandpass.indicator"),
     }
