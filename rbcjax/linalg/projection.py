@@ -1,6 +1,5 @@
 """Splitting a transition matrix into its unit-root and stationary parts."""
 
-import jax
 import jax.numpy as jnp
 from jax import Array, lax
 from jaxtyping import Float
@@ -12,20 +11,6 @@ _STEPS = 30
 # Shocks may move a state only by rounding error. Unless it is a trend, its size is at least this share
 # of their largest impact, or of one if that is less.
 _LEAST_SIZE = 1e-4
-
-
-@jax.custom_jvp
-def _null_space(matrix: Array, span: Array, null: Array) -> Array:
-    """The rows `null`, which are orthogonal to its columns, and follow them under differentiation."""
-    return null
-
-
-@_null_space.defjvp
-def _null_space_jvp(primals: tuple[Array, ...], tangents: tuple[Array, ...]) -> tuple[Array, Array]:
-    def following(matrix: Array, span: Array, null: Array) -> Array:
-        return null - (null @ matrix) @ jnp.linalg.solve(span @ matrix, span)
-
-    return jax.jvp(following, primals, tangents)  # type: ignore[no-any-return]
 
 
 def unit_root_projector(transition: Float[Array, "n n"]) -> Float[Array, "n n"]:
@@ -43,7 +28,9 @@ def unit_root_projector(transition: Float[Array, "n n"]) -> Float[Array, "n n"]:
         left, right = pencil
         stacked = jnp.concatenate([right, -left])
         basis = jnp.linalg.qr(lax.stop_gradient(stacked), mode="complete")[0]
-        null = _null_space(stacked, basis[:, :order].T, basis[:, order:].T)
+        span, null = basis[:, :order].T, basis[:, order:].T
+        # This removes rounding error, and makes the null space follow the pencil under differentiation.
+        null = null - (null @ stacked) @ jnp.linalg.solve(span @ stacked, span)
         return null[:, :order] @ left, null[:, order:] @ right
 
     start = (transition / (1 - UNIT_ROOT_MARGIN), jnp.eye(order))
