@@ -1,10 +1,10 @@
 """Estimates a New Keynesian model through the zero lower bound, by the inversion filter and linearly.
 
-    python benchmarks/lower_bound_study.py [--samples 50] [--length 200] [--jumps] [--samplers]
+    python benchmarks/lower_bound_study.py [--samples 50] [--length 200] [--jumps] [--samplers N]
 
 It gives each estimate's bias, its error and how often its 95% interval covers the truth, and how well
 the shocks are recovered. --jumps measures the likelihood's jumps and what they do to the optimiser.
---samplers sets NUTS and sequential Monte Carlo beside a posterior that is integrated on a grid.
+--samplers compares the samplers on the first N parameters, and for two also integrates on a grid.
 """
 
 import argparse
@@ -101,24 +101,30 @@ def jumps(model, truth, options):
         print(f"  {name}: {np.median(column):.3f}, {column.max():.3f}")
 
 
+class AsIfSmooth(rbc.InversionFilter):
+    is_discontinuous = False
+
+
 def samplers(model, truth, options):
     path, _ = next(samples(model, truth, 1, options.length))
-    objective, free = rbc.InversionFilter(model, path.levels[OBSERVED]), ["kappa", "rho_demand"]
-    bounds = {name: BOUNDS[name] for name in free}
-    for sampler in ("smc", "nuts"):
-        start = time.perf_counter()
-        posterior = rbc.sample(
-            objective,
-            free=free,
-            bounds=bounds,
-            sampler=sampler,
-            priors={n: rbc.Prior("uniform", None, None, *bounds[n]) for n in free},
-        )
-        print(
-            f"\n{sampler}: {time.perf_counter() - start:.0f} s, {posterior.divergences} divergences, "
-            f"converged {posterior.converged}"
-        )
+    data, free = path.levels[OBSERVED], list(BOUNDS)[: options.samplers]
+    objective, bounds = rbc.InversionFilter(model, data), {name: BOUNDS[name] for name in free}
+    priors = {name: rbc.Prior("uniform", None, None, *bounds[name]) for name in free}
+    contenders = {
+        "sequential Monte Carlo": (objective, {"sampler": "smc", "particles": 256}),
+        "the default": (objective, {"draws": 200, "warmup": 100}),
+        "NUTS as for a smooth likelihood": (AsIfSmooth(model, data), {"draws": 200, "warmup": 100}),
+    }
+    for name, (own, settings) in contenders.items():
+        start = time.process_time()
+        posterior = rbc.sample(own, free=free, bounds=bounds, priors=priors, chains=2, **settings)
+        seconds = time.process_time() - start
+        print(f"\n{name}: {seconds:.0f} s of processor time, {posterior.divergences} divergences")
+        if posterior.sampler == "nuts":
+            print(f"A trajectory has {float(posterior.data.sample_stats.n_steps.mean()):.1f} steps.")
         print(posterior.summary[["mean", "sd", "ess"]].round(5), flush=True)
+    if len(free) > 2:
+        return
     axes = {n: row["mean"] + row["sd"] * np.linspace(-6, 6, 81) for n, row in posterior.summary.iterrows()}
     points = pd.MultiIndex.from_product(axes.values(), names=free).to_frame(index=False)
     values = np.array([float(objective(point)) for point in points.to_dict("records")])
@@ -132,7 +138,7 @@ def main():
     parser.add_argument("--samples", type=int, default=50)
     parser.add_argument("--length", type=int, default=200)
     parser.add_argument("--jumps", action="store_true")
-    parser.add_argument("--samplers", action="store_true")
+    parser.add_argument("--samplers", type=int, choices=range(2, len(BOUNDS) + 1))
     options = parser.parse_args()
     warnings.simplefilter("ignore", rbc.RbcjaxWarning)
     model = rbc.load_model(MODEL)

@@ -44,6 +44,8 @@ DEFAULT_DRAWS, MOST_EXTENSIONS = 1000, 3
 SMC_DIMENSIONS = 12
 # Jumps do the travelling if this share is accepted. Some are wide, lest a chain stick in a tail.
 _ENOUGH_JUMPS, _SHARE_OF_WIDE_JUMPS = 0.15, 0.15
+# No step is short enough to smooth a discontinuity, so tuning for the usual rate only shrinks the step.
+_ACCEPT_IF_DISCONTINUOUS = 0.6
 # Divergences are counted after every so many draws.
 _SEGMENT, _MOST_HALVINGS = 200, 4
 
@@ -189,6 +191,9 @@ def _chains_from_particles(run: _Run, particles: Particles, warmup: int, target_
 
 def _chains_from_modes(run: _Run, modes: Mixture, chains: int, warmup: int, target_accept: float) -> Chains:
     sampler = Chains(run.objective, run.prior, modes, target_accept, run.rng, run.journal)
+    if run.objective.is_discontinuous:
+        # A short trajectory crosses few discontinuities, and an independent draw is not harmed by them.
+        sampler.rely_on_jumps()
     tops = modes.means[np.arange(chains) % len(modes.means)]
     # Chains start apart, so that R-hat means something.
     apart = tops + modes.steps(run.rng, chains)[1]
@@ -272,7 +277,8 @@ def sample(
         draws: For each chain. By default 1,000, extended up to 4,000 until the diagnostics pass.
         particles: For each population.
         warmup: The draws of each chain that tune it, and are not kept.
-        target_accept: The acceptance rate to which the step is tuned.
+        target_accept: The acceptance rate to which the step is tuned. With the inversion filter, whose
+            likelihood can jump, the default gives way to 0.6.
         seed: Of the random numbers.
         out: A folder for the progress. After an interruption, the same call resumes from it.
         progress: Whether to show progress on stderr.
@@ -296,6 +302,8 @@ def sample(
     limits.ALL_DRAWS.check_product(chains=chains, draws=max(draws or DEFAULT_DRAWS, warmup, particles))
     if not 0 < target_accept < 1:
         raise RbcjaxError(f"The target acceptance rate is {target_accept}.", "Give one such as 0.9.")
+    if objective.is_discontinuous and target_accept == defaults.TARGET_ACCEPT:
+        target_accept = _ACCEPT_IF_DISCONTINUOUS
     prior = JointPrior(objective.model, params, free, bounds, priors)
     objective = for_posterior(objective, prior.region, seed, progress)
     journal = Journal()
@@ -314,7 +322,8 @@ def sample(
         cause = "This is a quasi-posterior, with the criterion in place of a log likelihood."
         remedy = "Its spread is valid only with two-step weights." * (not objective.is_efficient)
         run.notes.append(Note("quasi-posterior", cause, remedy))
-    tempers = sampler == "smc" or (is_small(objective) and region.dimension <= SMC_DIMENSIONS)
+    is_cheap = is_small(objective) and not objective.is_costly
+    tempers = sampler == "smc" or (is_cheap and region.dimension <= SMC_DIMENSIONS)
     population = _run_smc(run, chains, particles, sampler == "nuts") if tempers else None
     causes: dict[str, float] = {}
     if sampler == "smc" and population is not None:

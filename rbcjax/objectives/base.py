@@ -127,7 +127,7 @@ class Objective(Protocol):
     # Whether one evaluation takes milliseconds however small the model, so that a search should make few.
     is_costly: bool = False
     # Whether its value can jump as the parameters move.
-    has_jumps: bool = False
+    is_discontinuous: bool = False
 
     def __init__(self, model: Specification, data: Data, observables: str | Iterable[str] | None) -> None:
         model, sample = matched(model, data, observables, self.takes_any_series)

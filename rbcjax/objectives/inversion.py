@@ -173,7 +173,7 @@ class InversionFilter(Objective):
     method = "inversion"
     value_name = "log likelihood by the inversion filter"
     is_costly = True
-    has_jumps = True
+    is_discontinuous = True
     model: Model
     kernel: _Filter
 

@@ -89,12 +89,18 @@ def curvature(batch: Batch, region: Region, vector: np.ndarray, sandwich: bool =
     typical[region.singles] = np.maximum(np.abs(vector[region.singles]), region.scale / 10)
     typical = np.where(directions != 0, typical, 0).max(axis=1)
     longest = np.minimum(room / 2.5, 1e-3 * typical)
+    centre = vector
+    if batch.objective.is_discontinuous:
+        # A mode often lies at the edge of a jump, which differences must not cross. So they are taken
+        # a little way off, in a direction that no edge follows, and with much shorter steps.
+        offsets = longest * np.cos(1 + np.arange(len(directions))) / len(directions)
+        centre, longest = vector + offsets @ directions, 1e-4 * longest
 
     # A first pass finds each direction's own standard error, which sets the step of the second.
-    information, _ = _information(batch, vector, directions, np.minimum(longest, 1e-6 * typical))
+    information, _ = _information(batch, centre, directions, np.minimum(longest, 1e-6 * typical))
     steps = np.minimum(longest, 2e-3 / np.sqrt(np.maximum(np.abs(np.diag(information)), 1e-300)))
     for _ in range(3):
-        information, failed = _information(batch, vector, directions, steps)
+        information, failed = _information(batch, centre, directions, steps)
         if not failed.any():
             break
         steps = np.where(failed, steps / 30, steps)
@@ -118,7 +124,7 @@ def curvature(batch: Batch, region: Region, vector: np.ndarray, sandwich: bool =
     gradient = directions @ np.nan_to_num(batch(vector[None])[1][0])
     robust, scores = unknown, None
     if sandwich:
-        by_term = _derivative(batch.terms(_stencil_points(vector, directions, steps)), steps)
+        by_term = _derivative(batch.terms(_stencil_points(centre, directions, steps)), steps)
         # A likelihood's terms, by period or by frequency, are uncorrelated in large samples.
         robust = mask * (to_vector @ by_term @ by_term.T @ to_vector.T)
         unit = (curved / np.sqrt(eigenvalues[is_curved])).T

@@ -22,6 +22,8 @@ from rbcjax.runtime.errors import RbcjaxError, listing
 from rbcjax.runtime.notes import Note
 
 _CONVERGED_GAIN = 1e-5
+# At the edge of a jump the gradient is not zero. This gain is that of a step of one standard error.
+_CONVERGED_GAIN_AT_A_JUMP = 0.5
 MOST_REWEIGHTINGS = 100
 
 
@@ -127,7 +129,8 @@ def estimate_in(
         {name: step for name, step in space.named(row / row[np.abs(row).argmax()]).items() if step}
         for row in shape.flat
     ]
-    converged = not shape.is_on_edge and shape.expected_gain < _CONVERGED_GAIN
+    tolerated_gain = _CONVERGED_GAIN_AT_A_JUMP if objective.is_discontinuous else _CONVERGED_GAIN
+    converged = not shape.is_on_edge and shape.expected_gain < tolerated_gain
     loglik, evidence, errors, notes, biases = best.value, None, None, list[Note](), {}
     if batch.has_prior:
         loglik = float(Batch(objective, is_brief=True).values(best.vector[None])[0])

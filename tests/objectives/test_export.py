@@ -1,6 +1,9 @@
 import jax
 import numpy as np
+import pandas as pd
 import pytest
+from policy_models import new_keynesian as with_a_rule
+from policy_models import welfare, with_lower_bound
 from small_models import new_keynesian
 
 import rbcjax as rbc
@@ -14,7 +17,20 @@ class News(rbc.ProcessModel):
 
 def objective_of(name, growth):
     rbc_model, sample = rbc.load_model("rbc"), rbc.solve(new_keynesian()).simulate(37)[["gap", "inflation"]]
+    slump, targets = rbc.Scenario({"e_d": [-0.02]}), pd.DataFrame({"gap": [-0.03, -0.02]}, [1, 2])
+
+    def planned(commitment):
+        model = with_a_rule().with_optimal_policy(
+            welfare, discount="beta", replacing="rule", commitment=commitment
+        )
+        return rbc.Whittle(model, sample[["inflation"]])
+
     builders = {
+        "inversion": lambda: rbc.InversionFilter(with_lower_bound(), sample),
+        "paths": lambda: rbc.PathMatching(with_lower_bound(), slump, targets),
+        "loss": lambda: rbc.PolicyLoss(with_a_rule(), {"gap": 1}, bands={"business-cycle": 1}),
+        "commitment": lambda: planned(True),
+        "discretion": lambda: planned(False),
         "whittle": lambda: rbc.Whittle(rbc.load_model("time-to-build"), growth),
         "arma": lambda: rbc.Whittle(rbc.ARMA(4, 8), growth),
         "var": lambda: rbc.Whittle(rbc.VAR(2), sample),
@@ -40,7 +56,7 @@ def objective_of(name, growth):
 @pytest.mark.parametrize(
     "name",
     """whittle arma var fourier kalman gaps scales moving-average moments simulated third-order pruned-paths
-    diffuse gmm""".split(),
+    diffuse gmm inversion paths loss commitment discretion""".split(),
 )
 def test_every_batched_objective_and_gradient_exports_for_cuda(name, growth):
     objective = objective_of(name, growth)

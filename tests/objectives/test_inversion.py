@@ -9,6 +9,9 @@ from policy_models import new_keynesian, with_lower_bound
 from small_models import differences
 
 import rbcjax as rbc
+from rbcjax.optimise.batches import Batch
+from rbcjax.optimise.curvature import curvature
+from rbcjax.parameters.region import Region
 
 SIZES = {"e_d": 0.007, "e_u": 0.001}
 OBSERVED = ["gap", "inflation"]
@@ -110,3 +113,35 @@ def test_the_job_estimates_through_the_bound(sample, tmp_path):
     report = rbc.Report.load(tmp_path)
     assert "constraints-ignored" not in [note.code for note in report.notes]
     assert np.mean(np.array(report["binds"]["zlb"]) == sample.binds["zlb"]) > 0.95
+
+
+@pytest.mark.slow
+def test_the_sampler_agrees_with_a_grid_across_the_jumps(likelihood):
+    line = np.linspace(0.01, 0.4, 1561)
+    values = np.array([float(likelihood({"kappa": kappa})) for kappa in line])
+    weights = np.exp(values - values.max()) / np.exp(values - values.max()).sum()
+    mean = weights @ line
+    spread = np.sqrt(weights @ (line - mean) ** 2)
+    priors = {"kappa": rbc.Prior("uniform", None, None, 0.01, 0.4)}
+    posterior = rbc.sample(likelihood, free="kappa", priors=priors, chains=2, draws=200, warmup=40)
+    assert posterior.summary.loc["kappa", "mean"] == pytest.approx(mean, abs=0.25 * spread)
+    assert posterior.summary.loc["kappa", "sd"] == pytest.approx(spread, rel=0.2)
+
+
+def test_a_mode_at_the_edge_of_a_jump_has_the_curvature_of_its_surroundings(likelihood):
+    space, steps = likelihood.model.parameters, jax.jit(likelihood.kernel.steps)
+
+    def regimes(kappa):
+        return np.asarray(steps(space.checked({"kappa": kappa}), likelihood.arrays)[0].binds).tobytes()
+
+    ends = [0.1, 0.2]
+    first = regimes(ends[0])
+    assert regimes(ends[1]) != first
+    for _ in range(32):
+        middle = sum(ends) / 2
+        ends[regimes(middle) != first] = middle
+    region = Region(likelihood.model, None, "kappa", None)
+    found = curvature(Batch(likelihood), region, space.checked({"kappa": ends[0]})).covariance
+    slope, nearby = jax.jit(jax.grad(lambda kappa: likelihood({"kappa": kappa}))), ends[0] - 1e-5
+    information = (slope(nearby - 1e-7) - slope(nearby + 1e-7)) / 2e-7
+    assert np.nanmax(found) == pytest.approx(1 / information, rel=0.1)

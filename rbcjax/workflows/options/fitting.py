@@ -318,7 +318,7 @@ class SampleOptions(LikelihoodOptions, DrawsOption, FromOptions, OutputOptions):
     )
     target_accept: float = option(
         defaults.TARGET_ACCEPT,
-        "The acceptance rate to which the step is tuned.",
+        "The acceptance rate to which the step is tuned. With inversion, the default gives way to 0.6.",
         Reads.NUMBER,
         "P",
         group=Group.SAMPLER,
