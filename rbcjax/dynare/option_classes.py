@@ -136,6 +136,18 @@ OPTIONS = {
         NOT_APPLIED,
         "A cycle of regimes is always a failure.",
     ),
+    **classed(
+        """homotopy_exclude_varexo homotopy_linearization_fallback homotopy_marginal_linearization_fallback
+        homotopy_max_completion_share""",
+        NOT_APPLIED,
+        "The whole nonlinear path is solved, or the command fails.",
+    ),
+    **classed("hybrid", NOT_APPLIED, "The extended path has no correction for risk."),
+    **classed(
+        "likelihood_piecewise_kalman_filter smoother_piecewise_kalman_filter",
+        NOT_APPLIED,
+        "Use the inversion filter.",
+    ),
     **classed("partial_information dsge_var", REFUSED_FROM_HERE, "Remove it."),
     **classed("exclude_eqs include_eqs", REFUSED, EDIT_THE_MODEL),
 }

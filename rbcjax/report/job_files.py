@@ -94,8 +94,9 @@ _RECORD_FILE = re.escape(RECORD_FILE)
 _COMMAND_PREFIX = (
     r"[1-9]\d*_(steady|resid|check|stoch_simul|estimation|method_of_moments|identification|calib_smoother"
     r"|(plot_|realtime_)?shock_decomposition|smoother2histval|(conditional_)?forecast|model_comparison"
-    r"|save_params_and_steady_state|simul|perfect_foresight_(with_expectation_errors_)?solver|extended_path"
-    r"|occbin_(solver|graph)|(ramsey|discretionary)_policy|evaluate_planner_objective|osr)_"
+    r"|save_params_and_steady_state|simul|perfect_foresight_(with_expectation_errors_)?(setup|solver)"
+    r"|extended_path|occbin_(setup|solver|graph)"
+    r"|(ramsey|discretionary)_policy|evaluate_planner_objective|osr)_"
 )
 _INPUT_OPTIONS = ("data", "targets", "mode_file", "workspace")
 

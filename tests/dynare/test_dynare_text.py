@@ -89,7 +89,7 @@ def test_an_assignment_on_a_line_of_matlab_leaves_the_parameter_as_in_dynare(fil
         ("rho = 0.5;\nM_.Sigma_e(1) = rand;", 3, "can alter the model"),
         ("rho = 0.5;\nevalin('base', 'M_.params(1) = rand');", 3, "can alter the model"),
         ("rho = 0.5;\ncalibrate;", 3, "calibrate.m"),
-        ("rho = 0.5;\nramsey_model(planner_discount=1);", 3, "ramsey_model is not supported"),
+        ("rho = 0.5;\nramsey_model(planner_discount=1);", 3, "There is no planner_objective"),
         ("rho = 0.5;\nload_params_and_steady_state('a.txt');", 3, "no file 'a.txt'"),
         ("rho = 0.5;\ninitval_file(datafile='a.csv');", 3, "not supported"),
         ("rho = 0.5;\nstoch_simul(partial_information);", 3, "partial_information"),

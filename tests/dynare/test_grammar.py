@@ -65,7 +65,7 @@ def test_each_option_of_stoch_simul_that_is_not_applied_is_named_in_the_first_li
 def test_every_other_command_is_refused_or_named(tmp_path):
     others = [name for name in GRAMMAR["commands"].keys() - WITHOUT_KEYWORD if not is_carried_out(name)]
     commands = [name for name in others if name not in keywords.PREPARING]
-    assert len(commands) > 50
+    assert len(commands) > 40
     for name in commands:
         if name in keywords.COMMANDS and keywords.COMMANDS[name].effect is keywords.REFUSED:
             with pytest.raises(rbc.ModelError, match=f"{name} is not supported"):

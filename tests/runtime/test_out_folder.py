@@ -29,6 +29,8 @@ FIT = "m.mod --data y.csv"
 COMMANDS = [
     "solve m.mod",
     "run m.mod",
+    "path m.mod --shock e:2=1 --periods 40",
+    "rule m.mod --loss y=1 --free rho --bounds rho=0.1:0.9 --axis rho=0.1:0.9:5",
     f"moments {FIT} --moment std(y) --watson",
     "identify m.mod --prior-draws 4 --against-set rho=0.2",
     f"estimate {FIT} --confidence-bootstrap 0",
@@ -106,8 +108,9 @@ def test_the_early_check_knows_every_table_and_every_command_of_a_file():
         ("estimates.py", "confidence_sets"),
         ("solutions.py", "grid"),
         ("unlisted_files.py", "1"),
-        # These take their names from the output. COMMANDS saves each, by --condition and --output all.
+        # These take their names from the output. COMMANDS saves each, by path, --condition and --output all.
         ("forecasts.py", "1"),
+        ("paths.py", "path_1"),
         *(("over_draws.py", name) for name in ("1", "1_bands", "1_summary")),
     }
     known = "|".join(name for names in job_files.TABLES.values() for name in names)

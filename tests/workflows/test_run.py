@@ -34,7 +34,7 @@ def results(command, text, *words, code=0):
 
 def test_commands_run_in_order_and_go_on_after_one_that_cannot(folder, command):
     text = """resid; steady; check; stoch_simul(order=1, irf=3) y;
-    perfect_foresight_setup(periods=9); write_latex_dynamic_model;
+    dynare_sensitivity; write_latex_dynamic_model;
     rho = 1.5; check; rho = 0.5; histval; y(0) = 3; end; forecast(periods=2);"""
     found = results(command, text, "--out", "saved", code=1)
     assert [c["status"] for c in found] == [*["ok"] * 4, "not supported", "skipped", "failed", "ok"]
