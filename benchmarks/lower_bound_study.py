@@ -81,22 +81,22 @@ def recovery(model, truth, options):
 
 def jumps(model, truth, options):
     sizes, shortfalls = [], []
-    for path, _ in samples(model, truth, 10, options.length):
+    for path, _ in samples(model, truth, options.samples, options.length):
         objective = rbc.InversionFilter(model, path.levels[OBSERVED])
         fit = rbc.estimate(objective, free=list(BOUNDS), bounds=BOUNDS)
-        wider = rbc.estimate(objective, free=list(BOUNDS), bounds=BOUNDS, points=1024, starts=48, seed=1)
+        wider = rbc.estimate(objective, free=list(BOUNDS), bounds=BOUNDS, points=512, starts=24, seed=1)
         single = rbc.estimate(objective, free=list(BOUNDS), bounds=BOUNDS, points=1, starts=1)
         highest = max(fit.loglik, wider.loglik)
         shortfalls.append([highest - single.loglik, highest - fit.loglik])
-        line = fit.estimates["kappa"] + 0.01 * np.linspace(-1, 1, 801)
-        values = np.array([float(objective(fit.params | {"kappa": kappa})) for kappa in line])
+        line = fit.estimates["rho_demand"] + 0.05 * np.linspace(-1, 1, 801)
+        values = np.array([float(objective(fit.params | {"rho_demand": rho})) for rho in line])
         steps = np.diff(values[np.isfinite(values)])
         excess = np.abs(steps - pd.Series(steps).rolling(9, center=True, min_periods=1).median())
         sizes.append(excess[excess > 0.02])
     every = np.concatenate(sizes)
-    print(f"Within 0.01 of the estimate of kappa there are {len(every) / 10:.1f} jumps.")
+    print(f"Within 0.05 of the estimate of rho_demand a sample has {len(every) / len(sizes):.1f} jumps.")
     print(f"Their median is {np.median(every):.2f}, and the largest {every.max():.2f}.")
-    print("The log likelihood falls short of the best of 48 starts by (median, largest):")
+    print("The log likelihood falls short of the best of 24 starts by (median, largest):")
     for name, column in zip(("one start", "the default search"), np.transpose(shortfalls), strict=True):
         print(f"  {name}: {np.median(column):.3f}, {column.max():.3f}")
 

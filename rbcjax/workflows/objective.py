@@ -95,7 +95,7 @@ def _inversion_filter(model: Specification, options: LikelihoodOptions) -> Inver
     settings: dict[str, Any] = {"presample": options.presample or 0}
     if options.look_ahead:
         settings["horizon"] = options.look_ahead
-    if stated:
+    if stated and stated.command_place is not None:
         settings["most_iterations"] = stated.count("likelihood_maxit", 30)
         settings["relaxes_slowly"] = bool(stated.count("likelihood_curb_retrench"))
     return InversionFilter(cast(Model, model), sample, list(sample.series.columns), **settings)

@@ -1,5 +1,7 @@
 """The inversion filter, on samples that reach the lower bound."""
 
+from pathlib import Path
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -128,20 +130,34 @@ def test_the_sampler_agrees_with_a_grid_across_the_jumps(likelihood):
     assert posterior.summary.loc["kappa", "sd"] == pytest.approx(spread, rel=0.2)
 
 
+@pytest.mark.slow
 def test_a_mode_at_the_edge_of_a_jump_has_the_curvature_of_its_surroundings(likelihood):
     space, steps = likelihood.model.parameters, jax.jit(likelihood.kernel.steps)
 
-    def regimes(kappa):
-        return np.asarray(steps(space.checked({"kappa": kappa}), likelihood.arrays)[0].binds).tobytes()
+    def regimes(persistence):
+        return np.asarray(steps(space.checked({"rho_d": persistence}), likelihood.arrays)[0].binds).tobytes()
 
-    ends = [0.1, 0.2]
+    ends = [0.65, 0.8]
     first = regimes(ends[0])
     assert regimes(ends[1]) != first
     for _ in range(32):
         middle = sum(ends) / 2
         ends[regimes(middle) != first] = middle
-    region = Region(likelihood.model, None, "kappa", None)
-    found = curvature(Batch(likelihood), region, space.checked({"kappa": ends[0]})).covariance
-    slope, nearby = jax.jit(jax.grad(lambda kappa: likelihood({"kappa": kappa}))), ends[0] - 1e-5
+    region = Region(likelihood.model, None, "rho_d", None)
+    found = curvature(Batch(likelihood), region, space.checked({"rho_d": ends[0]})).covariance
+    slope, nearby = jax.jit(jax.grad(lambda persistence: likelihood({"rho_d": persistence}))), ends[0] - 1e-5
     information = (slope(nearby - 1e-7) - slope(nearby + 1e-7)) / 2e-7
-    assert np.nanmax(found) == pytest.approx(1 / information, rel=0.1)
+    assert np.nanmax(found) == pytest.approx(1 / float(information), rel=0.1)
+
+
+def test_a_paths_figure_has_a_panel_for_each_variable(sample):
+    assert {axes.get_title("left") or axes.get_title() for axes in sample.plot().axes} >= set(sample.levels)
+
+
+def test_a_file_needs_no_estimation_command(command, tmp_path):
+    file = Path(__file__).parents[2] / "examples" / "lower_bound.mod"
+    model = rbc.load_model(file)
+    data = simulated(model, 30, {"e_demand": 0.5, "e_cost": 0.1}).levels[OBSERVED]
+    data.set_axis(pd.period_range("2005Q1", periods=30, freq="Q")).to_csv(tmp_path / "d.csv")
+    found = command.json("likelihood", file, "--data", tmp_path / "d.csv", "--method", "inversion")
+    assert found["loglik"] == pytest.approx(float(rbc.InversionFilter(model, data)()))

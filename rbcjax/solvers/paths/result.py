@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 import jax
 import numpy as np
@@ -15,12 +16,15 @@ from rbcjax.parameters.origin import Label
 from rbcjax.parameters.space import Params
 from rbcjax.runtime.errors import RbcjaxError, listing
 from rbcjax.runtime.notes import Note
-from rbcjax.runtime.presentation import Reportable
+from rbcjax.runtime.presentation import Reportable, presenter
 from rbcjax.runtime.status import Status
 from rbcjax.solvers.model import Model
 from rbcjax.solvers.paths.nonlinear import PerfectForesight, problem_of
 from rbcjax.solvers.paths.scenario import Scenario
 from rbcjax.solvers.paths.solver import Computed, PathSolver, computed_path
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 # A variable that ends further from its terminal value than this share of its largest gap has not arrived.
 _ARRIVED = 0.01
@@ -69,6 +73,10 @@ class SolvedPath(Reportable):
         for name in self.logs.intersection(gaps.columns):
             gaps[name] = np.log(self.levels[name] / self.baseline[name])
         return gaps
+
+    def plot(self) -> "Figure":
+        """Each variable against its baseline, with the periods at a bound shaded."""
+        return presenter().figure_of(self)
 
 
 def by_period(values: np.ndarray, names: Sequence[str]) -> pd.DataFrame:
