@@ -57,6 +57,8 @@ nav:
       - Using an estimate: after-estimate.md
       - Moments and GMM: moments.md
       - Second and third order: higher-order.md
+      - Paths and the lower bound: paths.md
+      - Optimal policy: optimal-policy.md
       - Grids: grids.md
       - Solution methods: solution-methods.md
       - Adding a kind of model: extending.md
