@@ -110,7 +110,7 @@ def test_dynares_earlier_results_are_neither_replaced_nor_taken_for_ours(driver,
 @pytest.mark.parametrize(
     ("commands", "call", "words"),
     [
-        ("perfect_foresight_setup(periods=3);", "dynare m", "rbcjax has no perfect_foresight_setup"),
+        ("dynare_sensitivity;", "dynare m", "rbcjax has no dynare_sensitivity"),
         ("var z", "dynare m", "never ends"),
         ("steady;", "dynare m onlymacro", "does not take the option onlymacro"),
         ("save('mine.txt', 'a');", "dynare('m')", "mine.txt, which exists and was not written by rbcjax"),
