@@ -166,8 +166,8 @@ class InversionFilter(Objective):
         ...         "demand": now.gap + now.rate - 0.01 - shock.e,
         ...     },
         ... ).with_bounds(zlb=rbc.Bound("rule", "rate", lower=0))
-        >>> rbc.InversionFilter(model, {"gap": [0.01, -0.03, 0.0]}).filtered().binds["zlb"].tolist()
-        [False, True, False]
+        >>> rbc.InversionFilter(model, {"gap": [0.01, -0.03, 0, 0]}).filtered().binds["zlb"].tolist()
+        [False, True, False, False]
     """
 
     method = "inversion"
