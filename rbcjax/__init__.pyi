@@ -108,3 +108,10 @@ from .workflows.simple_rule import OptimalRule as OptimalRule
 from .workflows.simple_rule import optimal_rule as optimal_rule
 
 __version__: str
+from .linalg.knots import interpolate as interpolate
+from .model.households.block import HouseholdGrid as HouseholdGrid
+from .model.households.block import Households as Households
+from .model.households.grids import IncomeProcess as IncomeProcess
+from .model.households.grids import asset_grid as asset_grid
+from .model.households.grids import rouwenhorst as rouwenhorst
+from .solvers.sequence.solver import SequenceSpace as SequenceSpace

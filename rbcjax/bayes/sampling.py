@@ -23,7 +23,7 @@ from rbcjax.bayes.smc import Particles, temper
 from rbcjax.linalg.direct.keys import new_key, split_keys
 from rbcjax.objectives.base import Objective
 from rbcjax.objectives.protocols import MomentCovariance
-from rbcjax.optimise.batches import Batch, evaluate_many, is_small
+from rbcjax.optimise.batches import Batch, evaluate_many, is_cheap
 from rbcjax.optimise.estimation import for_posterior, require_objective
 from rbcjax.optimise.identity import describe_run
 from rbcjax.optimise.remarks import idle_notes, unseen_mean_notes
@@ -322,8 +322,7 @@ def sample(
         cause = "This is a quasi-posterior, with the criterion in place of a log likelihood."
         remedy = "Its spread is valid only with two-step weights." * (not objective.is_efficient)
         run.notes.append(Note("quasi-posterior", cause, remedy))
-    is_cheap = is_small(objective) and not objective.is_costly
-    tempers = sampler == "smc" or (is_cheap and region.dimension <= SMC_DIMENSIONS)
+    tempers = sampler == "smc" or (is_cheap(objective) and region.dimension <= SMC_DIMENSIONS)
     population = _run_smc(run, chains, particles, sampler == "nuts") if tempers else None
     causes: dict[str, float] = {}
     if sampler == "smc" and population is not None:

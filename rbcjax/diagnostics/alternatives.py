@@ -23,7 +23,7 @@ from rbcjax.parameters.region import Region
 from rbcjax.runtime.errors import RbcjaxError
 from rbcjax.runtime.notes import Note
 from rbcjax.statespace.specification import Specification
-from rbcjax.statespace.state_space_model import require_state_space
+from rbcjax.statespace.time_domain_model import require_time_domain
 from rbcjax.statespace.with_factors import WithFactors
 
 # In log points, a gain that is more than the optimiser's tolerance.
@@ -49,7 +49,7 @@ def _with_volatility_factors(near: Alternative, fit: Estimate) -> Alternative:
     if not names:
         return near
     values = tuple(fit.params[name] for name in names)
-    model = WithFactors(require_state_space(near.model, "An estimated factor"), names, values)
+    model = WithFactors(require_time_domain(near.model, "An estimated factor"), names, values)
     region = Region(model, near.region.space.named(near.region.base), near.region.names)
     return Alternative(model, region, [np.concatenate([hint, values]) for hint in near.hints], near.nests)
 

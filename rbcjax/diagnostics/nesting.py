@@ -75,7 +75,9 @@ def nearest_members(
     embedded = model.containing(system) if isinstance(model, ReducedForm) else None
     if embedded:
         model = embedded[0]
-    region, whittle = _region(fit, model, free), whittle.for_model(model)
+    region = _region(fit, model, free)
+    model = model.holding(region.base, region.names)
+    whittle = whittle.for_model(model)
     by_name = model.parameters.checked(shared_values(fit.params, model.parameters))
     hints = list(region.clipped(np.array([embedded[1] if embedded else by_name])))
 

@@ -207,11 +207,10 @@ def _of_model(sample: _AsOf, vector: np.ndarray, horizon: int) -> tuple[np.ndarr
     if np.isnan(vector).any():
         return means, means
     solved = SolvedDraws(exact.model, vector[None], sample, horizon)
-    path = solved.smoothed(sample.n_periods)
-    if solved.statuses_after(path)[0] != Status.OK:
+    systems, state, statuses = solved.start_of_forecast(sample.n_periods, horizon, exact.observables)
+    if statuses[0] != Status.OK:
         return means, means
-    systems = solved.systems
-    prediction = predicted(systems, solved.last_state(path), horizon * [np.asarray(systems.shock_factor)])
+    prediction = predicted(systems, state, horizon * [np.asarray(systems.shock_factor)])
     means = solved.baseline[:, sample.n_periods :][:, :horizon] + prediction.mean
     variances = prediction.variance + np.asarray(systems.measurement_std)[:, None] ** 2
     rows = solved.rows(exact.observables)

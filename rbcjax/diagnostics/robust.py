@@ -22,7 +22,7 @@ from rbcjax.optimise.estimate import Estimate
 from rbcjax.optimise.search import best_scale
 from rbcjax.runtime.errors import RbcjaxError
 from rbcjax.runtime.presentation import Reportable
-from rbcjax.statespace.state_space_model import require_state_space
+from rbcjax.statespace.time_domain_model import require_time_domain
 
 # An estimate on another objective, given points from which it is also optimised locally.
 Estimator = Callable[[Objective, list[np.ndarray]], Estimate]
@@ -80,7 +80,7 @@ def volatility_path(objective: Objective) -> pd.Series:
 def treatable(objective: Objective) -> Kalman:
     """The exact likelihood on which outliers are looked for, or an error that says why there is none."""
     if objective.is_likelihood:
-        require_state_space(objective.model, "The search for outliers")
+        require_time_domain(objective.model, "The search for outliers")
     exact = exact_counterpart(objective)
     if exact is None:
         raise RbcjaxError(

@@ -34,7 +34,7 @@ from rbcjax.runtime.errors import DataError, RbcjaxError
 from rbcjax.runtime.journal import OutFolder, owns_progress
 from rbcjax.runtime.notes import Note
 from rbcjax.runtime.presentation import Reportable
-from rbcjax.statespace.state_space_model import require_state_space
+from rbcjax.statespace.time_domain_model import require_time_domain
 
 # An unknown date is looked for away from this share of the sample at each end.
 _TRIMMED = 0.15
@@ -100,7 +100,7 @@ def _tested_names(objective: Objective, names: tuple[str, ...]) -> list[str]:
 def candidate_rows(objective: Objective, free: tuple[str, ...], date: object) -> tuple[Kalman, np.ndarray]:
     """The exact likelihood, and the rows at which a break may start. It raises if there can be no test."""
     if objective.is_likelihood:
-        require_state_space(objective.model, "The test of stability")
+        require_time_domain(objective.model, "The test of stability")
     exact = exact_counterpart(objective)
     if exact is None or not uses_every_frequency(objective):
         raise RbcjaxError("The test of stability needs a likelihood of all frequencies.", "Leave out --band.")

@@ -28,7 +28,7 @@ from rbcjax.statespace.bands import BandLike, band_or_all, standard_parts
 from rbcjax.statespace.quadrature import band_nodes
 from rbcjax.statespace.specification import Specification
 from rbcjax.statespace.spectral_factors import spectral_factor, square_factor, triangle_of
-from rbcjax.statespace.state_space_model import require_state_space
+from rbcjax.statespace.time_domain_model import require_time_domain
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -123,7 +123,7 @@ def watson_fit(
         True
     """
     limits.ORDER.check(lags)
-    model, sample = matched(require_state_space(model, "Watson's measure"), data, observables)
+    model, sample = matched(require_time_domain(model, "Watson's measure"), data, observables)
     require_first_order(model, "Watson's measure")
     notes: list[Note] = []
     sample.require_no_treatment("Watson's measure")

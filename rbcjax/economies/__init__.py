@@ -23,6 +23,12 @@ _GROWTH_RATES = {
     "di": "demean(dlog(realinv/pop))",
     "dh": "demean(dlog(100 - unemp))",
 }
+# The embedded rates are in percent a year.
+_NOMINAL = {
+    "dy": "demean(dlog(realgdp/pop))",
+    "inflation": "demean(dlog(cpi))",
+    "rate": "demean(tbilrate/400)",
+}
 _LOG_LEVELS = {
     "output": "log(realgdp/pop)",
     "consumption": "log(realcons/pop)",
@@ -99,4 +105,18 @@ BUILT_INS = {
         _OUTPUT_GROWTH,
         for_moments={name: _LOG_LEVELS[name] for name in ("output", "consumption")},
     ),
+    "krusell-smith": BuiltIn(
+        "krusell_smith:krusell_smith",
+        "Krusell and Smith's economy with uninsured income risk; krusell-smith:1000 has 1,000 asset points",
+        _OUTPUT_GROWTH,
+        option="asset points",
+        for_moments={name: _LOG_LEVELS[name] for name in ("output", "consumption")},
+    ),
+    "hank": BuiltIn(
+        "hank:hank",
+        "The one-asset HANK model, with shocks to monetary policy, spending and the markup",
+        _NOMINAL,
+        option="asset points",
+    ),
+    "rank": BuiltIn("hank:rank", "Its twin with a representative agent", _NOMINAL),
 }

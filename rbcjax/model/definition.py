@@ -135,9 +135,12 @@ class Definition:
     derived: ValueFunction | None
     closed_form: ValueFunction | None
     guess: ValueFunction | Mapping[str, float]
+    # The variables that are means over households, and those that households read.
+    aggregates: tuple[str, ...] = ()
+    household_inputs: tuple[str, ...] = ()
 
     def _point(self, levels: Mapping[str, Scalar], what: str, default: float | None) -> Array:
-        given = scalars(levels, what)
+        given = scalars(levels, what) | dict.fromkeys(self.aggregates, jnp.ones(()))
         require_known(given, self.variables, "variable")
         missing = [name for name in self.variables if name not in given]
         if missing and default is None:
@@ -149,14 +152,19 @@ class Definition:
         pairs = zip(self.variables, jnp.unstack(jnp.array(point, float)), strict=True)
         return jnp.stack([jnp.log(x) if name in self.logs else x for name, x in pairs])
 
+    def stated_point(self, p: Names) -> Array:
+        """The closed form of the steady state, or else the guess."""
+        if self.closed_form is not None:
+            return self._point(self.closed_form(p), "`steady_state`", None)
+        # A half is inside the domain of both log(x) and log(1 - x).
+        return self._point(self.guess(p) if callable(self.guess) else self.guess, "`guess`", 0.5)
+
     def _steady_state(self, parameters: Values) -> tuple[Array, Values]:
         values = with_derived(parameters, self.derived, self.parameters)
-        p = parameter_names(values, self.parameters)
+        point = self.stated_point(parameter_names(values, self.parameters))
         if self.closed_form is not None:
-            return self._point(self.closed_form(p), "`steady_state`", None), values
-        # A half is inside the domain of both log(x) and log(1 - x).
-        guess = self._point(self.guess(p) if callable(self.guess) else self.guess, "`guess`", 0.5)
-        return search_steady_state(self._residuals, len(self.shocks), guess, values), values
+            return point, values
+        return search_steady_state(self.residuals, len(self.shocks), point, values), values
 
     def _steady_state_in_formulas(self, derived: Sequence[str]) -> Callable[[Values], tuple[Array, Values]]:
         """The closed form as scalar formulas, for the native core."""
@@ -174,7 +182,7 @@ class Definition:
 
         return steady_state
 
-    def _named_residuals(self, dates: Sequence[Names], shock: Array, values: Values) -> Values:
+    def named_residuals(self, dates: Sequence[Names], shock: Array, values: Values) -> Values:
         shocks = Names(dict(zip(self.shocks, jnp.unstack(shock), strict=True)), "shock")
         lag, now, lead = dates
         found = self.equations(lag, now, lead, shocks, parameter_names(values, self.parameters))
@@ -182,11 +190,11 @@ class Definition:
             return scalars({f"equation {j + 1}": r for j, r in enumerate(found)}, "`equations`")
         return {f"equation '{n}'": r for n, r in scalars(found, "`equations`").items()}  # type: ignore[arg-type]
 
-    def _residuals(
-        self, lag: Array, now: Array, lead: Array, shock: Array, _: Array, values: Values
-    ) -> Array:
+    def residuals(self, lag: Array, now: Array, lead: Array, shock: Array, steady: Array, values: Values) -> Array:
+        """An aggregate's residual is its deviation, from which a solver takes the households' response."""
         dates = [variable_names(vector, self.variables, self.logs) for vector in (lag, now, lead)]
-        return jnp.stack(list(self._named_residuals(dates, shock, values).values()))
+        deviations = [now[j] - steady[j] for j in map(self.variables.index, self.aggregates)]
+        return jnp.stack([*self.named_residuals(dates, shock, values).values(), *deviations])
 
     def _dry_run(self, details: Mapping[str, Any]) -> _Inspection:
         """Run the user's functions once on placeholders: mistakes show, and nothing compiles."""
@@ -199,13 +207,9 @@ class Definition:
             values = with_derived(parameters, self.derived, self.parameters)
             derived.extend(name for name in values if name not in parameters)
             dates.extend(variable_names(point, self.variables, self.logs) for point in points)
-            residuals = self._named_residuals(dates, shock, values)
+            residuals = self.named_residuals(dates, shock, values)
             labels.extend(residuals)
-            p = parameter_names(values, self.parameters)
-            if self.closed_form is not None:
-                steady = self._point(self.closed_form(p), "`steady_state`", None)
-            else:
-                steady = self._point(self.guess(p) if callable(self.guess) else self.guess, "`guess`", 0.5)
+            steady = self.stated_point(parameter_names(values, self.parameters))
             sizes = [
                 *self.shocks.values(),
                 *details["correlations"].values(),
@@ -227,14 +231,17 @@ class Definition:
     def inspected(self, **details: Any) -> Equations:
         """The definition as `Equations`, once its functions have been checked."""
         digest, dates, labels, derived = self._dry_run(details)
-        if len(labels) != len(self.variables):
+        if len(labels) + len(self.aggregates) != len(self.variables):
+            but = f" but {listing(self.aggregates)}, which the households give" if self.aggregates else ""
             raise ModelError(
                 f"The model has {counted(len(labels), 'equation')} for "
                 f"{counted(len(self.variables), 'variable')}.",
-                "Write one equation for each variable.",
+                f"Write one equation for each variable{but}.",
             )
+        labels += [f"the households' {name}" for name in self.aggregates]
         lagged, current, led = (date._read for date in dates)
-        if unused := [v for v in self.variables if v not in lagged | current | led]:
+        used = lagged | current | led | {*self.aggregates, *self.household_inputs}
+        if unused := [v for v in self.variables if v not in used]:
             raise ModelError(
                 f"No equation uses {listing(unused)}.", "Use each variable, or do not declare it."
             )
@@ -247,8 +254,8 @@ class Definition:
                 states=tuple(j for j, name in enumerate(self.variables) if name in lagged),
                 forward=tuple(j for j, name in enumerate(self.variables) if name in led),
             ),
-            residuals=self._residuals,
-            in_levels=replace(self, logs=frozenset())._residuals,
+            residuals=self.residuals,
+            in_levels=replace(self, logs=frozenset()).residuals,
             steady_state=self._steady_state_in_formulas(derived) if self.closed_form else self._steady_state,
             is_closed_form=self.closed_form is not None,
             shocks=self.shocks,

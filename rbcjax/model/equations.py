@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from jax import Array
 
@@ -12,6 +12,9 @@ from rbcjax.model.dated import DatedEquations
 from rbcjax.model.digest import digest_of
 from rbcjax.model.symbolic import Symbolic
 from rbcjax.runtime.arrays import Scalar
+
+if TYPE_CHECKING:
+    from rbcjax.model.households.sector import Sector
 
 # Parameters by name, then with the derived ones added.
 Values = dict[str, Array]
@@ -77,6 +80,8 @@ class Equations:
     dated: Callable[[], DatedEquations] | None = None
     # What to check if they cannot be solved, where the usual advice does not fit.
     advice: str = ""
+    # The last equations then only hold the places of their aggregates.
+    households: "Sector | None" = None
 
     @property
     def states(self) -> tuple[str, ...]:
@@ -99,8 +104,8 @@ class Equations:
                 return {key: comparable(entry) for key, entry in value.items()}
             return "a function" if callable(value) else value
 
-        # `functions_digest` stands for the constraints too.
-        apart = ("current_digest", "bounds", "regimes", "dated", "advice")
+        # `functions_digest` stands for the constraints and the households too.
+        apart = ("current_digest", "bounds", "regimes", "dated", "advice", "households")
         names = [member.name for member in fields(self) if member.name not in apart]
         return digest_of(*(comparable(getattr(self, name)) for name in names))
 

@@ -1,6 +1,6 @@
 """Checks a model that is written in Python, and builds it."""
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import TypeVar
 
@@ -13,6 +13,8 @@ from rbcjax.model.definition import (
     shock_size,
 )
 from rbcjax.model.equations import ShockSize
+from rbcjax.model.households.block import Households
+from rbcjax.model.households.building import blocks_of, with_households
 from rbcjax.model.structural import StructuralModel
 from rbcjax.parameters.declarations import Declaration
 from rbcjax.parameters.space import ParameterSpace, as_names
@@ -60,6 +62,7 @@ def written_model(
     free: str | Iterable[str] = (),
     name: str = "model",
     per_year: int = QUARTERLY,
+    households: Households | Sequence[Households] = (),
 ) -> StructuralModel:
     """The arguments are those of `Model`."""
     require_dicts(shocks, parameters)
@@ -82,6 +85,12 @@ def written_model(
     definition = Definition(
         names, sizes(shocks), space, frozenset(in_logs), equations, derived, steady_state, guess or {}
     )
+    blocks = blocks_of(households, definition)
+    definition = replace(
+        definition,
+        aggregates=tuple(name for block in blocks for name in block.aggregates),
+        household_inputs=tuple(name for block in blocks for name in block.inputs),
+    )
     inspected = definition.inspected(
         trends=trends, correlations=sizes(correlations), measurement_errors=sizes(measurement_errors)
     )
@@ -90,5 +99,7 @@ def written_model(
         correlations={pair: size for pair, size in inspected.correlations.items() if pair not in of_errors},
         error_correlations={pair: size for pair, size in inspected.correlations.items() if pair in of_errors},
     )
+    if blocks:
+        inspected = with_households(inspected, definition, blocks)
     space = ParameterSpace(parameters, dict.fromkeys(inspected.derived, "the model, from other parameters"))
     return StructuralModel(name, inspected, space, as_names(observables), space.expand(free), per_year)

@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Iterable, Mapping
 from functools import cached_property
-from typing import Self
+from typing import Self, cast
 
 import jax
 import jax.numpy as jnp
@@ -20,14 +20,16 @@ from rbcjax.runtime.errors import ModelError, SolutionError, listing, require_kn
 from rbcjax.runtime.status import Status
 from rbcjax.statespace.bands import QUARTERLY
 from rbcjax.statespace.process import LinearProcess
-from rbcjax.statespace.specification import Specification
+from rbcjax.statespace.moving_average import MovingAverage
+from rbcjax.statespace.system import StateSpace
+from rbcjax.statespace.time_domain_model import TimeDomainModel
 
 
-class ProcessModel(Specification):
+class ProcessModel(TimeDomainModel):
     """A model of your own kind. A subclass defines `process`, from the parameters to a `LinearProcess`.
 
-    It can be estimated and sampled with `Whittle`, and tested by frequency. The methods that need a state
-    space refuse it: the exact likelihoods, moments, identification and the test of stability.
+    With a `MovingAverage`, every likelihood, test and output takes it. With a process of your own kind, it can
+    be estimated and sampled with `Whittle`, and tested by frequency.
 
     Args:
         variables: The names of the process's series.
@@ -92,10 +94,19 @@ class ProcessModel(Specification):
             )
         return process
 
-    def process_at(self, vector: Array) -> tuple[LinearProcess, Array]:
+    def system(self, vector: Array) -> tuple[StateSpace, Array]:
         process = self._checked_process(dict(zip(self.parameters, jnp.unstack(vector), strict=True)))
         is_finite = jnp.array([jnp.isfinite(array).all() for array in jax.tree.leaves(process)]).all()
-        return process, jnp.where(is_finite, Status.OK, Status.NO_STABLE_SOLUTION).astype(jnp.int32)
+        status = jnp.where(is_finite, Status.OK, Status.NO_STABLE_SOLUTION).astype(jnp.int32)
+        return cast(StateSpace, process), status
+
+    @property
+    def has_state_space(self) -> bool:
+        return False
+
+    @cached_property
+    def has_time_domain(self) -> bool:
+        return isinstance(jax.eval_shape(self.for_estimation().system, self.parameters.defaults)[0], MovingAverage)
 
     def for_estimation(self) -> Self:
         """A mistake in `process` shows here, before anything compiles."""

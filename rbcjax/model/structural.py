@@ -11,6 +11,7 @@ from jax import Array
 from rbcjax.model.definition import Names, parameter_names, variable_names
 from rbcjax.model.digest import digest_of
 from rbcjax.model.equations import Equations, Values
+from rbcjax.model.households.building import with_calibration
 from rbcjax.model.planner import Planner
 from rbcjax.model.steady_state import calibrated
 from rbcjax.model.values import VectorValues
@@ -145,12 +146,11 @@ class StructuralModel:
 
             return missed_by
 
-        equations = calibrated(
-            self.equations,
-            space.named(space.defaults),
-            {name: space[name] for name in targets},
-            {f"the target for {name}": on_vectors(target) for name, target in targets.items()},
-        )
+        chosen = {name: space[name] for name in targets}
+        labelled = {f"the target for {name}": on_vectors(target) for name, target in targets.items()}
+        equations = calibrated(self.equations, space.named(space.defaults), chosen, labelled)
+        if equations.households is not None:
+            equations = with_calibration(equations, chosen, labelled)
         declared = {name: kind for name, kind in space.declarations().items() if name not in targets}
         model = self._declaring(declared, [name for name in self.free if name not in targets])
         return replace(model, equations=equations)
@@ -163,8 +163,17 @@ class StructuralModel:
         notes = tuple(note for note in self.notes if note.code != "first-order")
         return replace(self, equations=self.equations.in_exact_form(), notes=notes)
 
+    def require_no_households(self, what: str) -> None:
+        """`what` is the subject of the error's sentence."""
+        if self.equations.households is not None:
+            raise ModelError(
+                f"{what} is not available for {self.name}, which has a distribution of households.",
+                "Use its first-order solution in sequence space, or a path under perfect foresight.",
+            )
+
     def require_exact_equations(self) -> None:
         """Raise if the equations describe the model only to first order."""
+        self.require_no_households("A global solution")
         if self.planner is not None:
             if self.planner.signals:
                 raise ModelError(

@@ -33,7 +33,7 @@ from rbcjax.statespace.bands import QUARTERLY
 from rbcjax.statespace.linear_system import LinearSystem
 from rbcjax.statespace.pruned import require_no_explosion
 from rbcjax.statespace.specification import Specification
-from rbcjax.statespace.state_space_model import StateSpaceModel, require_state_space
+from rbcjax.statespace.time_domain_model import TimeDomainModel, require_time_domain
 
 # Numbers in the samples that are held at once.
 _AT_ONCE = 2**22
@@ -266,7 +266,7 @@ class Moments:
 
     def __call__(self, model: Specification, params: Params | None = None) -> Array:
         """Population values under `jit`, `grad` and `vmap`; NaN where the model fails."""
-        return _traceable(self, model, projects_by_default(model), model.parameters.vector(params))
+        return _traceable(self, model.moved_by(params), projects_by_default(model), model.parameters.vector(params))
 
     def _require_room(self, simulation: Simulation | None) -> None:
         if simulation is not None:
@@ -290,7 +290,7 @@ class Moments:
 
     def of_model(self, model: Specification, params: Params | None = None) -> pd.Series:
         """Population values, or an error that says why there are none."""
-        system = require_state_space(model, "A moment").solved(model.parameters.checked(params))
+        system = require_time_domain(model, "A moment").solved(model.parameters.checked(params))
         return pd.Series(self._checked(system, None), self.names, name="model")
 
     def simulated(
@@ -303,7 +303,7 @@ class Moments:
         seed: int = 0,
     ) -> pd.DataFrame:
         """A row for each of so many `samples` of `length` periods."""
-        system = require_state_space(model, "A moment").solved(model.parameters.checked(params))
+        system = require_time_domain(model, "A moment").solved(model.parameters.checked(params))
         values = self._checked(system, checked_simulation(length, samples, seed))
         return pd.DataFrame(values, pd.RangeIndex(len(values), name="sample"), self.names)
 
@@ -322,7 +322,7 @@ influence_of_sample = Direct(Moments._influence)
 
 
 @partial(jax.jit, static_argnums=(0, 1, 2))
-def _traceable(moments: Moments, model: StateSpaceModel, projected: bool, vector: Array) -> Array:
+def _traceable(moments: Moments, model: TimeDomainModel, projected: bool, vector: Array) -> Array:
     system, status = model.system(vector)
     values, is_whole = moments._of_system(system, None, projected)
     return jnp.where((status == Status.OK) & is_whole.all(), values, jnp.nan)

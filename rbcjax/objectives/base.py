@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping
+import copy
+from dataclasses import is_dataclass, replace
 from functools import partial
-from typing import NamedTuple, Protocol, runtime_checkable
+from typing import Any, NamedTuple, Protocol, Self, runtime_checkable
 
 import jax
 import jax.numpy as jnp
@@ -86,6 +88,18 @@ guarded = jax.jit(_guarded, static_argnums=0)
 _with_gradient = Direct(with_gradient)
 
 
+def _with_other_model(part: Any, old: Parameterised, new: Parameterised) -> Any:
+    """An attribute of an objective, in which a kernel, or a kernel's filter, has the new model."""
+    if isinstance(part, Parameterised) and part == old:
+        return new
+    for name in ("model", "filter"):
+        if is_dataclass(part) and (inner := getattr(part, name, None)) is not None:
+            changed = _with_other_model(inner, old, new)
+            if changed is not inner:
+                return replace(part, **{name: changed})  # type: ignore[type-var]
+    return part
+
+
 @runtime_checkable
 class Objective(Protocol):
     """A pure function of parameters, larger for a better fit, and -inf wherever the model fails.
@@ -124,8 +138,6 @@ class Objective(Protocol):
     takes_treatment: bool = False
     # Whether outliers and changing volatility have been looked for. In a clean sample no treatment is needed.
     is_robust: bool = False
-    # Whether one evaluation takes milliseconds however small the model, so that a search should make few.
-    is_costly: bool = False
     # Whether its value can jump as the parameters move.
     is_discontinuous: bool = False
 
@@ -161,6 +173,23 @@ class Objective(Protocol):
         return self.observations.treatment
 
     @property
+    def is_costly(self) -> bool:
+        """Whether one evaluation takes milliseconds however small the model, so that a search should make few."""
+        return self.model.is_costly
+
+    def holding(self, vector: np.ndarray, moving: Iterable[str]) -> Self:
+        """The same objective, whose kernels may rely on all but the `moving` parameters staying as in `vector`."""
+        return self._with_model(self.model.holding(vector, moving))
+
+    def _with_model(self, model: Parameterised) -> Self:
+        if model is self.model:
+            return self
+        changed = copy.copy(self)
+        for name, part in vars(self).items():
+            vars(changed)[name] = _with_other_model(part, self.model, model)
+        return changed
+
+    @property
     def n_obs(self) -> int:
         return len(self.data)
 
@@ -174,12 +203,17 @@ class Objective(Protocol):
 
     def with_status(self, params: Params | None = None) -> tuple[Array, Array]:
         """The value, and the code of its `Status`."""
-        value, status = guarded(self.kernel, self.model.parameters.vector(params), self.arrays)
+        kernel = self._with_model(self.model.moved_by(params)).kernel
+        value, status = guarded(kernel, self.model.parameters.vector(params), self.arrays)
         return value, status
 
-    def value_and_gradient(self, vector: np.ndarray) -> tuple[float, np.ndarray]:
-        """At one parameter vector; a failure is an error that explains it."""
-        evaluation, gradient = _with_gradient(self.kernel, vector, self.arrays)
+    def value_and_gradient(self, vector: np.ndarray, free: Iterable[str] | None = None) -> tuple[float, np.ndarray]:
+        """At one parameter vector; a failure is an error that explains it.
+
+        If `free` is given, only the gradient's entries for those parameters can be relied on.
+        """
+        kernel = self.holding(vector, self.model.parameters if free is None else free).kernel
+        evaluation, gradient = _with_gradient(kernel, vector, self.arrays)
         if evaluation.status.item() != Status.OK:
             raise self.failure(vector, Status(evaluation.status.item()))
         return evaluation.value.item(), np.asarray(gradient)
@@ -278,3 +312,7 @@ class Objective(Protocol):
         return (
             [] if self.data.empty else data_remarks(require_model(self.model), self.data, vector, self.method)
         )
+
+    def accuracy_notes(self, vector: np.ndarray) -> list[Note]:
+        """Where the model's grid or horizon is too short for these series."""
+        return self.model.accuracy_notes(vector, self.observables)

@@ -11,6 +11,7 @@ import numpy as np
 
 from rbcjax.runtime import limits
 from rbcjax.statespace.bands import fourier_frequencies
+from rbcjax.statespace.moving_average import MovingAverage
 from rbcjax.statespace.process import LinearProcess
 from rbcjax.statespace.system import StateSpace
 
@@ -18,7 +19,7 @@ from rbcjax.statespace.system import StateSpace
 _THINNEST = -2.0
 # At the sample's ends the recovered shocks also absorb the jump from its last period to its first.
 _TRIMMED_SHARE = 0.02
-# Without a state space, responses are followed for so many times the length of the sample.
+# For any other process, responses are followed for so many times the length of the sample.
 _MOST_LAPS = 8
 
 
@@ -33,7 +34,7 @@ class ShockTails(NamedTuple):
 
 def _transfer(process: LinearProcess, length: int) -> np.ndarray:
     """The transfer function at the Fourier frequencies, with axes (frequency, variable, shock)."""
-    if isinstance(process, StateSpace):
+    if isinstance(process, StateSpace | MovingAverage):
         return np.asarray(process.transfer(fourier_frequencies(length)))
     # At these frequencies, responses that are a sample's length apart add up.
     n_laps = max(min(_MOST_LAPS, limits.HORIZON.most // length), 1)

@@ -21,7 +21,7 @@ from rbcjax.statespace.bands import BandLike
 from rbcjax.statespace.fourier import band_density, densities_by_frequency, joint_and_own_densities
 from rbcjax.statespace.kalman import Variances
 from rbcjax.statespace.specification import Specification, first_failure
-from rbcjax.statespace.state_space_model import StateSpaceModel, require_state_space
+from rbcjax.statespace.time_domain_model import TimeDomainModel, require_time_domain
 from rbcjax.statespace.system import StateSpace
 
 
@@ -43,7 +43,7 @@ class BandSample(NamedTuple):
 
 @dataclass(frozen=True)
 class _Kernel:
-    model: StateSpaceModel
+    model: TimeDomainModel
     observables: tuple[str, ...]
 
     def __call__(self, vector: Array, sample: BandSample) -> Evaluation:
@@ -61,7 +61,7 @@ class _Kernel:
 
 @dataclass(frozen=True)
 class _TermsKernel:
-    model: StateSpaceModel
+    model: TimeDomainModel
     observables: tuple[str, ...]
     by_series: bool
 
@@ -101,7 +101,7 @@ class Fourier(FrequencyDomain):
     method = "fourier"
     value_name = "exact band log likelihood"
     takes_treatment = True
-    model: StateSpaceModel
+    model: TimeDomainModel
     arrays: BandSample
 
     def __init__(
@@ -117,7 +117,7 @@ class Fourier(FrequencyDomain):
         observation_error: Mapping[str, float] | None = None,
     ) -> None:
         self._stated = omit, shock_scale, observation_error
-        model = require_state_space(model, "The exact likelihood of a band")
+        model = require_time_domain(model, "The exact likelihood of a band")
         super().__init__(model, data, observables, band, None, zero_frequency)
         self.kernel = _Kernel(self.model, self.observables)
         self.terms_kernel = _TermsKernel(self.model, self.observables, False)
@@ -132,6 +132,10 @@ class Fourier(FrequencyDomain):
             return
         self._variances = self._treat(treatment)
         self._weights_in_mean = self._mean_weights()
+
+    @property
+    def is_costly(self) -> bool:
+        return not self.model.has_state_space
 
     @property
     def sees_means(self) -> bool:

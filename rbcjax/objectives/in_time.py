@@ -6,17 +6,19 @@ from rbcjax.objectives.base import Objective
 from rbcjax.objectives.kalman import Kalman
 from rbcjax.objectives.protocols import PartsByFrequency
 from rbcjax.runtime.errors import RbcjaxWarning
-from rbcjax.statespace.state_space_model import StateSpaceModel
+from rbcjax.statespace.time_domain_model import TimeDomainModel
 
 
 def exact_counterpart(objective: Objective) -> Kalman | None:
     """The exact likelihood of the same model, data and treatment; None if there is none.
 
-    There is none for moments, or for a model without a state space.
+    There is none for moments, or for a process of a user's own kind.
     """
     if isinstance(objective, Kalman):
         return objective
-    if not isinstance(objective, PartsByFrequency) or not isinstance(objective.model, StateSpaceModel):
+    if not isinstance(objective, PartsByFrequency) or not isinstance(objective.model, TimeDomainModel):
+        return None
+    if not objective.model.has_time_domain:
         return None
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", RbcjaxWarning)

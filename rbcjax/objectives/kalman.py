@@ -50,7 +50,7 @@ from rbcjax.statespace.doubling import few_gaps
 from rbcjax.statespace.kalman import Variances
 from rbcjax.statespace.samples import numbered_samples
 from rbcjax.statespace.specification import Specification
-from rbcjax.statespace.state_space_model import StateSpaceModel, require_state_space
+from rbcjax.statespace.time_domain_model import TimeDomainModel, require_state_space, require_time_domain
 from rbcjax.statespace.system import StateSpace
 
 _variances_at = Direct(VarianceArrays.at, ())
@@ -61,7 +61,8 @@ class Kalman(Likelihood):
 
         L = Σ_t log p(y_t | y_1..y_{t-1})
 
-    The data are not demeaned: their means are the model's steady state. NaN is a missing value.
+    The data are not demeaned: their means are the model's steady state. NaN is a missing value. A
+    moving average has no filter, and gets the same likelihood from the covariance of the whole sample.
 
     Args:
         model: What is fitted.
@@ -89,7 +90,7 @@ class Kalman(Likelihood):
     value_name = "exact log likelihood"
     takes_any_series = True
     takes_treatment = True
-    model: StateSpaceModel
+    model: TimeDomainModel
 
     def __init__(
         self,
@@ -104,7 +105,7 @@ class Kalman(Likelihood):
         observation_error: Mapping[str, float] | None = None,
         demean: bool = False,
     ) -> None:
-        super().__init__(require_state_space(model, "The exact likelihood"), data, observables)
+        super().__init__(require_time_domain(model, "The exact likelihood"), data, observables)
         require_count(presample, "The presample", least=0)
         self.presample = int(presample)
         self.demean = demean
@@ -120,6 +121,8 @@ class Kalman(Likelihood):
         for pattern in np.unique(is_seen, axis=0):
             require_enough_shocks(self.model, self.data.columns[pattern])
         require_known([initial_state], get_args(InitialState), "initial state", RbcjaxError)
+        if initial_state != "stationary":
+            require_state_space(self.model, f"A {initial_state} initial state")
         self._asked_state = initial_state
         self._has_trends = bool(trending_series(self.model, self.observations))
         self.initial_state, n_first = self._start(is_seen.all(axis=1))
@@ -135,7 +138,8 @@ class Kalman(Likelihood):
             is_demeaned=demean,
         )
         # Changing variances need the filter anyway, and all their patterns of gaps can then share one kernel.
-        gaps = None if isinstance(self.arrays, TreatedSample) else few_gaps(is_seen[n_first:])
+        can_double = self.model.has_state_space and not isinstance(self.arrays, TreatedSample)
+        gaps = few_gaps(is_seen[n_first:]) if can_double else None
         self.kernel = KalmanKernel(self.filter, gaps=gaps)
         self.terms_kernel = KalmanKernel(self.filter, by_period=True)
         self.parts_kernel = PartsKernel(self.filter)
@@ -143,6 +147,10 @@ class Kalman(Likelihood):
         defaults = self.model.parameters.defaults
         for remark in self._far_means(defaults, self.data - self._trends(defaults)):
             warnings.warn(f"At the default parameter values: {remark}", RbcjaxWarning, stacklevel=2)
+
+    @property
+    def is_costly(self) -> bool:
+        return not self.model.has_state_space
 
     def _start(self, is_complete: np.ndarray) -> tuple[InitialState, int]:
         """The start, and how many periods it needs. Without unit roots, diffuse is stationary."""

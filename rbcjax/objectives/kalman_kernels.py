@@ -18,7 +18,7 @@ from rbcjax.statespace.innovations import Innovations, filtered_likelihood, inno
 from rbcjax.statespace.kalman import Belief, Variances, in_period
 from rbcjax.statespace.specification import first_failure
 from rbcjax.statespace.starts import FirstPeriods, diffuse_start, first_periods, wide_start
-from rbcjax.statespace.state_space_model import StateSpaceModel
+from rbcjax.statespace.time_domain_model import TimeDomainModel
 from rbcjax.statespace.system import StateSpace
 
 InitialState: TypeAlias = Literal["stationary", "wide", "diffuse", "steady"]
@@ -55,7 +55,7 @@ class _Problem(NamedTuple):
 class Filter:
     """How a model's filter is set up for one sample."""
 
-    model: StateSpaceModel
+    model: TimeDomainModel
     observables: tuple[str, ...]
     presample: int
     has_gaps: bool
@@ -84,6 +84,8 @@ class Filter:
         if self.is_demeaned:
             system = replace(system, mean=jnp.zeros_like(system.mean))
         variances = arrays.variances.at(system, vector) if isinstance(arrays, TreatedSample) else None
+        if not self.model.has_state_space:
+            return _Problem(system, status, data, variances, None, None)
         at_first = system if variances is None else in_period(system, variances.at(0))
         if not self.n_first:
             start = None

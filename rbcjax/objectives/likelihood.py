@@ -22,7 +22,7 @@ from rbcjax.solvers.orders import require_first_order
 from rbcjax.statespace.bands import fourier_frequencies, fourier_periods
 from rbcjax.statespace.samples import numbered_samples
 from rbcjax.statespace.specification import Specification
-from rbcjax.statespace.state_space_model import require_state_space
+from rbcjax.statespace.time_domain_model import require_time_domain
 
 # Standard errors between the data's mean and the model's that call for a warning.
 _FAR = 4.0
@@ -46,7 +46,7 @@ class Likelihood(Objective, ABC):
         """Omitted periods become gaps in the data, and estimated factors become parameters of the model."""
         series = self.data.mask(np.broadcast_to(treatment.is_omitted[:, None], self.data.shape))
         self.observations = replace(self.observations, series=series, treatment=treatment)
-        model = treatment.with_factors(require_state_space(self.model, "A treatment"), series)
+        model = treatment.with_factors(require_time_domain(self.model, "A treatment"), series)
         self.model = model
         self._common_scale = treatment.common_scale(model)
         return treatment.arrays(model)

@@ -37,7 +37,7 @@ from rbcjax.statespace.bands import per_year_of
 from rbcjax.statespace.linear_system import LinearSystem
 from rbcjax.statespace.samples import sample_key
 from rbcjax.statespace.specification import Specification, first_failure
-from rbcjax.statespace.state_space_model import StateSpaceModel, require_state_space
+from rbcjax.statespace.time_domain_model import TimeDomainModel, require_time_domain
 
 # A number for each moment, by name or in order.
 ByMoment: TypeAlias = Mapping[str, float] | pd.Series | ArrayLike
@@ -49,7 +49,7 @@ _TIED_IN_THE_MODEL = 1e-6
 
 @dataclass(frozen=True)
 class _Kernel:
-    model: StateSpaceModel
+    model: TimeDomainModel
     moments: Moments
     simulation: Simulation | None
     projected: bool
@@ -110,7 +110,7 @@ class MomentMatching(MomentObjective):
 
     method = "moments"
     value_name = "moment criterion"
-    model: StateSpaceModel
+    model: TimeDomainModel
 
     def __init__(
         self,
@@ -130,7 +130,7 @@ class MomentMatching(MomentObjective):
         bandwidth: float | None = None,
         order: int | None = None,
     ) -> None:
-        model = require_state_space(model, "Moment matching")
+        model = require_time_domain(model, "Moment matching")
         if order is not None:
             model = at_order(model, order)
         if (data is None) == (targets is None):
@@ -179,7 +179,7 @@ class MomentMatching(MomentObjective):
         self.kernel = _Kernel(self.model, moments, self.simulation, projects_by_default(self.model))
         self._set_first_weights()
 
-    def _without_data(self, model: StateSpaceModel) -> None:
+    def _without_data(self, model: TimeDomainModel) -> None:
         self.model = model.for_estimation()
         self.notes = list(self.model.notes)
         self.per_year = per_year_of(model)
@@ -258,7 +258,7 @@ class MomentMatching(MomentObjective):
         stream: int,
         numbers: np.ndarray,
     ) -> list[Data]:
-        model = require_state_space(model or self.model, "A test of moments")
+        model = require_time_domain(model or self.model, "A test of moments")
         require_known(self.observables, model.variables, "variable")
         system = model.solved(
             model.parameters.checked({n: x for n, x in params.items() if n in model.parameters})

@@ -125,7 +125,6 @@ class PolicyLoss(Objective):
         self.kernel = _Kernel(model, self.observables, tuple(by_frequency))
         by_covariance = np.multiply.outer(list(by_frequency.values()), self.weights.to_numpy())
         self.arrays = _Arrays(by_covariance, _drawn(model, draws))
-        self.is_costly = len(self.arrays.draws) > 8
 
     def describe_data(self) -> str:
         words = f"the variances of {listing(self.observables)}"

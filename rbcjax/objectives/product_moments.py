@@ -26,7 +26,7 @@ from rbcjax.runtime.errors import DataError, ModelError, listing
 from rbcjax.runtime.status import Status
 from rbcjax.statespace.samples import sample_key
 from rbcjax.statespace.specification import Specification, first_failure
-from rbcjax.statespace.state_space_model import StateSpaceModel
+from rbcjax.statespace.time_domain_model import TimeDomainModel
 
 # Each factor is a variable and its lag.
 Product = tuple[tuple[str, int], ...]
@@ -46,7 +46,7 @@ def _name(product: Product) -> str:
 
 @dataclass(frozen=True)
 class _Kernel:
-    model: StateSpaceModel
+    model: TimeDomainModel
     products: tuple[Product, ...]
     variables: tuple[str, ...]
     is_centred: bool
@@ -109,7 +109,7 @@ class ProductMoments(MomentObjective):
 
     method = "moments"
     value_name = "moment criterion"
-    model: StateSpaceModel
+    model: TimeDomainModel
     kernel: _Kernel
     small_sample = False
 

@@ -16,7 +16,7 @@ from jax import Array
 from rbcjax.runtime.arrays import Tree
 from rbcjax.runtime.errors import counted, require_known
 from rbcjax.statespace.kalman import Variances
-from rbcjax.statespace.state_space_model import StateSpaceModel
+from rbcjax.statespace.time_domain_model import TimeDomainModel
 from rbcjax.statespace.system import StateSpace
 from rbcjax.statespace.with_factors import WithFactors, without_factors
 
@@ -122,7 +122,7 @@ class Treatment:
             volatility=None if self.volatility is None else np.pad(self.volatility, (0, count), "edge"),
         )
 
-    def arrays(self, model: StateSpaceModel) -> VarianceArrays:
+    def arrays(self, model: TimeDomainModel) -> VarianceArrays:
         """Correlated measurement errors are among a model's shocks, but only a name scales them."""
         require_known([span.shock for span in self.spans if span.shock], model.shocks, "shock")
         is_structural = np.arange(len(model.shocks)) < len(model.shocks) - model.n_error_shocks
@@ -143,7 +143,7 @@ class Treatment:
         in_span = np.array([cells(span) for span in self.estimated], bool).reshape(-1, *scales.shape)
         return VarianceArrays(scales, self.error_std, in_span, None if np.isnan(sizes).all() else sizes)
 
-    def common_scale(self, model: StateSpaceModel) -> np.ndarray:
+    def common_scale(self, model: TimeDomainModel) -> np.ndarray:
         """For each period, one rough scale of all shocks, with estimated factors at their first values."""
         arrays = self.arrays(model)
         factors = model.parameters.defaults[len(model.parameters) - len(arrays.in_span) :]
@@ -151,7 +151,7 @@ class Treatment:
         common = np.sqrt(np.mean(scales**2, axis=1))
         return np.where(common > 0, common, 1)
 
-    def with_factors(self, model: StateSpaceModel, data: pd.DataFrame) -> StateSpaceModel:
+    def with_factors(self, model: TimeDomainModel, data: pd.DataFrame) -> TimeDomainModel:
         """The model with a parameter for each estimated factor, which starts from the data's own spread."""
         base = without_factors(model)
         if not self.estimated:

@@ -11,18 +11,18 @@ from rbcjax.objectives.observations import Observations
 from rbcjax.runtime.errors import listing
 from rbcjax.runtime.notes import Note
 from rbcjax.statespace.specification import Specification
-from rbcjax.statespace.state_space_model import StateSpaceModel
+from rbcjax.statespace.time_domain_model import TimeDomainModel
 
 
 def trending_series(model: Specification, sample: Observations) -> list[str]:
     """The series that still have a trend of the model's."""
-    if sample.is_detrended or not isinstance(model, StateSpaceModel):
+    if sample.is_detrended or not isinstance(model, TimeDomainModel):
         return []
     return [name for name in sample.series.columns if name in model.with_observation_trend]
 
 
 @partial(Direct, static_argnums=(0, 1))
-def slopes_at(model: StateSpaceModel, variables: tuple[str, ...], vector: Array) -> Array:
+def slopes_at(model: TimeDomainModel, variables: tuple[str, ...], vector: Array) -> Array:
     return model.trend_slopes(vector, variables)
 
 

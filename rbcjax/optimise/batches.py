@@ -44,6 +44,11 @@ def is_small(objective: Objective) -> bool:
     return n_variables <= SMALL_MODEL and pruned_size_of(model) <= _SMALL_PRUNED
 
 
+def is_cheap(objective: Objective) -> bool:
+    """Whether many thousands of evaluations take little time."""
+    return is_small(objective) and not objective.is_costly
+
+
 @Direct
 def chunk_with_gradients(kernel: Kernel, vectors: Array, arrays: Tree) -> tuple[Evaluation, Tree]:
     return jax.vmap(partial(with_gradient, kernel))(vectors, arrays)
@@ -78,9 +83,7 @@ def lane_count(objective: Objective, datasets: int = 1) -> int:
     if not is_on_cpu():
         wanted = LANES_SMALL if datasets == 1 else GPU_LANES_OF_SAMPLES
         return min(wanted, lanes_that_fit(objective, gradients=True))
-    is_light = (
-        is_small(objective) and not objective.is_costly and len(objective.model.parameters) <= _FEW_PARAMETERS
-    )
+    is_light = is_cheap(objective) and len(objective.model.parameters) <= _FEW_PARAMETERS
     return LANES_SMALL if is_light else LANES_LARGE
 
 

@@ -20,7 +20,7 @@ from rbcjax.parameters.region import Region
 from rbcjax.runtime.notes import Note
 from rbcjax.runtime.presentation import Reportable
 from rbcjax.statespace.process import LinearProcess
-from rbcjax.statespace.state_space_model import require_state_space
+from rbcjax.statespace.time_domain_model import require_time_domain
 from rbcjax.statespace.system import StateSpace
 
 
@@ -100,7 +100,7 @@ class Estimate(Reportable):
     @property
     def state_space(self) -> StateSpace:
         """The observed series' system at the estimate."""
-        require_state_space(self.objective.model, "`state_space`")
+        require_time_domain(self.objective.model, "`state_space`")
         return cast(StateSpace, self.process)
 
     @property

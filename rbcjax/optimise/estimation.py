@@ -32,6 +32,7 @@ def best_estimate(
 ) -> Estimate:
     """Weights that wait for an estimate are set at it, once or until it stops moving."""
     objective.require_identifiable(region.names, region.dimension)
+    objective = objective.holding(region.base, region.names)
     fit = estimate_in(Batch(objective, is_brief=True), region, effort, seed, (), progress)
     if not (isinstance(objective, MomentCovariance) and objective.is_provisional):
         return fit
@@ -64,6 +65,7 @@ def with_final_weights(objective: Objective, region: Region, seed: int, progress
 
 def for_posterior(objective: Objective, region: Region, seed: int, progress: bool) -> Objective:
     """Beside a prior, the objective's scale says how much the data count, so it must be the normal one."""
+    objective = objective.holding(region.base, region.names)
     normal, scale = with_final_weights(objective, region, seed, progress).normalised()
     if scale != 1:
         cause = (
@@ -144,6 +146,7 @@ def estimate_in(
         shape = with_frequency_errors(objective, region, best.vector, shape)
         biases = score_biases(objective, region, best.vector, shape)
     remarks = [*objective.remarks(best.vector), *objective.approximation_remarks(best.vector, biases)]
+    remarks += objective.accuracy_notes(best.vector)
     free = np.ix_(*[space.positions(names)] * 2)
     return Estimate(
         objective=objective,

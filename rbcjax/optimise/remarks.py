@@ -12,7 +12,7 @@ from rbcjax.parameters.region import Region
 from rbcjax.reduced_form.polynomials import smallest_zero
 from rbcjax.runtime.errors import listing
 from rbcjax.runtime.notes import Note
-from rbcjax.statespace.state_space_model import StateSpaceModel
+from rbcjax.statespace.time_domain_model import TimeDomainModel
 
 
 def search_notes(found: Search, modes: list[Mode], shape: Curvature, converged: bool) -> list[Note]:
@@ -58,7 +58,9 @@ def estimate_notes(
             )
         else:
             notes.append(Note("not-identified", f"{cause}.", "Fix it."))
-    if not objective.is_likelihood or not isinstance(objective.model, StateSpaceModel):
+    if not objective.is_likelihood or not isinstance(objective.model, TimeDomainModel):
+        return notes
+    if not objective.model.has_state_space:
         return notes
     zero = smallest_zero(objective.model.solved(vector).select(objective.observables))
     if zero is not None and zero < 1 - 1e-6:

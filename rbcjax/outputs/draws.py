@@ -20,7 +20,7 @@ from rbcjax.runtime.errors import SolutionError, listing
 from rbcjax.runtime.progress import Advance, progress_bar
 from rbcjax.runtime.status import Status
 from rbcjax.statespace.specification import Specification
-from rbcjax.statespace.state_space_model import StateSpaceModel
+from rbcjax.statespace.time_domain_model import TimeDomainModel
 
 # At eight bytes each: the numbers that a pass keeps, those of one chunk of draws, and those of one block that
 # is being summarised.
@@ -30,6 +30,7 @@ _NUMBERS_IN_A_BLOCK = 2**20
 # So many chunks of draws do not repay compiling.
 _FEW_CHUNKS = 8
 _MOST_LANES = 32
+_LANES_IF_COSTLY = 2
 
 # From draws with axes (number, part, draw) to statistics with axes (statistic, number). The parts are the
 # value alone, or else a mean and a variance.
@@ -99,7 +100,9 @@ def _passes(outputs: Sequence[Output], n_draws: int) -> Iterator[dict[int, slice
 def _lane_count(model: Specification, outputs: Sequence[Output], sample: SampleToSmooth | None) -> int:
     """A power of two, so that most jobs on one model share their compiled code."""
     numbers = sum(output.size * output.n_parts for output in outputs)
-    if isinstance(model, StateSpaceModel):
+    if model.is_costly:
+        return _LANES_IF_COSTLY
+    if isinstance(model, TimeDomainModel):
         numbers += len(model.state_names) ** 2 * (len(model.shocks) if sample is None else len(sample.data))
     return min(_MOST_LANES, 2 ** (max(_NUMBERS_IN_A_CHUNK // max(numbers, 1), 1).bit_length() - 1))
 
@@ -179,6 +182,8 @@ def summarised(
 ) -> list[Summary]:
     """Each output's statistics over those of the parameter `vectors` at which it can be computed."""
     n_draws = len(vectors)
+    is_moving = (vectors != vectors[0]).any(axis=0)
+    model = model.holding(vectors[0], np.array(model.parameters.names)[is_moving].tolist())
     lanes = 1 if n_draws == 1 else _lane_count(model, outputs, sample)
     horizon = max(output.horizon for output in outputs)
     passes = list(_passes(outputs, n_draws))

@@ -4,7 +4,7 @@ import numpy as np
 
 from rbcjax.outputs.responses import impulse_responses
 from rbcjax.statespace.specification import Specification
-from rbcjax.statespace.state_space_model import StateSpaceModel
+from rbcjax.statespace.time_domain_model import TimeDomainModel
 
 # By variable: its mean, its measurement error, its trend, and two weighted sums of its impulse responses.
 Fingerprint = dict[str, list[float]]
@@ -22,7 +22,7 @@ def fingerprint_of(model: Specification, vector: np.ndarray) -> Fingerprint:
     by_period = np.linspace(2, 1, _HORIZON)
     sums = [np.einsum("t,tvs,s->v", by_period, responses, by_shock) for responses in (paths, np.abs(paths))]
     slopes = np.zeros(len(process.variables))
-    if isinstance(model, StateSpaceModel) and model.with_observation_trend:
+    if isinstance(model, TimeDomainModel) and model.with_observation_trend:
         slopes = np.asarray(model.trend_slopes(vector, process.variables))  # type: ignore[arg-type]
     numbers = np.nan_to_num(np.column_stack([process.mean, process.measurement_std, slopes, *sums]))
     return dict(zip(process.variables, numbers.tolist(), strict=True))

@@ -39,10 +39,8 @@ def shock_decomposition(
     def compute(solved: SolvedDraws) -> tuple[np.ndarray, np.ndarray]:
         path = solved.smoothed()
         rows = solved.rows(variables)
-        systems = solved.systems
-        systems = replace(systems, loading=systems.loading[:, rows], direct=systems.direct[:, rows])
         deviations = np.asarray(path.variables)[..., rows]
-        parts = parts_by_source(systems, deviations, np.asarray(path.shocks)[..., : len(shocks)])
+        parts = parts_by_source(solved.systems, deviations, np.asarray(path.shocks)[..., : len(shocks)], rows)
         return parts @ membership.to_numpy() if groups else parts, solved.statuses_after(path)
 
     axes = {"period": index, "variable": variables, "source": list(membership.columns)}

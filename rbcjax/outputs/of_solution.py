@@ -14,10 +14,11 @@ from rbcjax.outputs.solved_draws import SolvedDraws
 from rbcjax.runtime.status import Status
 from rbcjax.statespace.bands import Band
 from rbcjax.statespace.linear_system import LinearSystem
+from rbcjax.statespace.moving_average import MovingAverage
 from rbcjax.statespace.process import LinearProcess
 from rbcjax.statespace.smoother import structural_direct
 from rbcjax.statespace.specification import Specification
-from rbcjax.statespace.state_space_model import StateSpaceModel
+from rbcjax.statespace.time_domain_model import TimeDomainModel
 from rbcjax.statespace.system import StateSpace
 from rbcjax.statespace.variance_parts import variances_below
 
@@ -27,7 +28,7 @@ WHOLE = "whole"
 
 def structural_shocks(model: Specification) -> tuple[str, ...]:
     """Without the measurement errors that are correlated, which a solution treats as shocks."""
-    n_errors = model.n_error_shocks if isinstance(model, StateSpaceModel) else 0
+    n_errors = model.n_error_shocks if isinstance(model, TimeDomainModel) else 0
     return model.shocks[: len(model.shocks) - n_errors]
 
 
@@ -47,7 +48,7 @@ def impulse_responses(model: Specification, variables: tuple[str, ...], horizon:
 
 def _stationary(process: LinearProcess, has_unit_roots: bool) -> tuple[LinearProcess, Array]:
     """The process without its unit roots; and by variable, NaN if it loads on one and otherwise one."""
-    if not (has_unit_roots and isinstance(process, LinearSystem)):
+    if not (has_unit_roots and isinstance(process, LinearSystem | MovingAverage)):
         return process, jnp.ones(len(process.variables))
     part, is_whole = process.stationary_part()
     return part, jnp.where(is_whole, 1, jnp.nan)
@@ -129,7 +130,7 @@ def _variance_parts(
     ranges = [(0.0, np.pi), *(band.frequencies for band in bands)]
     edges = tuple(sorted({edge for ends in ranges for edge in ends}))
     stationary, exists = _stationary(system, has_unit_roots)
-    assert isinstance(stationary, StateSpace)
+    assert isinstance(stationary, StateSpace | MovingAverage)
     below = variances_below(stationary, edges) * exists[None, :, None]
     parts += [below[edges.index(high)] - below[edges.index(low)] for low, high in ranges]
     return jnp.maximum(jnp.stack(parts, axis=1), 0)

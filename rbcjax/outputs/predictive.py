@@ -79,8 +79,7 @@ def _distributions(plan: ForecastPlan, solved: SolvedDraws) -> _Distributions:
         factors = [changing.shock_scales[:, period, :, None] * factors[0] for period in periods]
         error_variances[..., observed] += changing.error_std[:, first : periods.stop] ** 2
 
-    path = solved.smoothed(first)
-    state = solved.last_state(path)
+    systems, state, statuses = solved.start_of_forecast(first, len(periods), plan.variables)
     means = np.zeros_like(error_variances)
     variances = np.zeros_like(error_variances)
     edge = slice(plan.n_ragged)
@@ -103,7 +102,6 @@ def _distributions(plan: ForecastPlan, solved: SolvedDraws) -> _Distributions:
         variances[:, plan.n_ragged + period, condition.variables] = 0
 
     sizes = np.linalg.norm(np.stack(factors[ahead], axis=1), axis=-1)
-    statuses = solved.statuses_after(path)
     is_unmet = (statuses == Status.OK) & ~np.isfinite(means).all(axis=(1, 2))
     return _Distributions(
         variables=np.stack([baseline[:, first:] + means, variances], axis=-1),

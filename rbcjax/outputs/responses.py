@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from rbcjax.statespace.moving_average import MovingAverage
 from rbcjax.statespace.process import LinearProcess
 from rbcjax.statespace.system import StateSpace
 
@@ -27,6 +28,9 @@ class Responses(NamedTuple):
 
 def impulse_responses(process: LinearProcess, horizon: int = REPORTED_HORIZON) -> Responses:
     """The responses to shocks of one standard deviation."""
+    if isinstance(process, MovingAverage):
+        paths = np.asarray(process.responses)[:horizon] @ np.asarray(process.shock_factor)
+        return Responses(np.pad(paths, [(0, horizon - len(paths)), (0, 0), (0, 0)]), process.variables, process.shocks)
     if not isinstance(process, StateSpace):
         return Responses(np.asarray(process.impulse_responses(horizon)), process.variables, process.shocks)
     # These few products take less time on the host than compiling them would.

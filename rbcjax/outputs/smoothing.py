@@ -9,10 +9,12 @@ import numpy as np
 import pandas as pd
 
 from rbcjax.linalg.direct.dispatch import Direct
+from rbcjax.outputs.dense_smoothing import DenseSmoother, effects_of
 from rbcjax.outputs.prediction import Normal, predicted, without_unseen_levels
 from rbcjax.runtime.errors import require_known
 from rbcjax.statespace.kalman import Variances
-from rbcjax.statespace.smoother import SmootherSetup, smoothed_path
+from rbcjax.statespace.moving_average import MovingAverage
+from rbcjax.statespace.smoother import SmoothedPath, SmootherSetup, smoothed_path
 from rbcjax.statespace.system import StateSpace
 
 INITIAL_STATE = "initial state"
@@ -86,23 +88,52 @@ def extended_index(index: pd.Index, horizon: int) -> pd.Index:
     return pd.RangeIndex(len(index) + horizon)
 
 
-def parts_by_source(system: StateSpace, variables: np.ndarray, shocks: np.ndarray) -> np.ndarray:
-    """The historical decomposition, with last axes (period, variable, source) and any before them for draws.
-
-    The sources are the `shocks`, and then the initial state, which is what is left of the `variables`.
-    """
+def _effects_in_state_space(system: StateSpace, shocks: np.ndarray, rows: np.ndarray | slice) -> np.ndarray:
     n_shocks = shocks.shape[-1]
     impact = np.asarray(system.impact)[..., :n_shocks]
-    direct = np.asarray(system.direct)[..., :n_shocks]
+    direct = np.asarray(system.direct)[..., rows, :n_shocks]
     # One product for each period gives the variables' parts and the next states' parts together.
-    n_variables = variables.shape[-1]
-    on_state = np.concatenate([system.loading, system.transition], axis=-2)
+    n_variables = direct.shape[-2]
+    on_state = np.concatenate([np.asarray(system.loading)[..., rows, :], system.transition], axis=-2)
     by_period = np.concatenate([direct, impact], axis=-2) * np.moveaxis(shocks, -2, 0)[..., None, :]
     by_period = np.ascontiguousarray(by_period)
     for earlier, later in itertools.pairwise(by_period):
         later += on_state @ earlier[..., n_variables:, :]
-    by_shock = np.moveaxis(by_period[..., :n_variables, :], 0, -3)
-    return np.concatenate([by_shock, (variables - by_shock @ np.ones(n_shocks))[..., None]], axis=-1)
+    return np.moveaxis(by_period[..., :n_variables, :], 0, -3)
+
+
+def parts_by_source(
+    system: StateSpace | MovingAverage, variables: np.ndarray, shocks: np.ndarray, rows: np.ndarray | slice = slice(None)
+) -> np.ndarray:
+    """The historical decomposition, with last axes (period, variable, source) and any before them for draws.
+
+    The sources are the `shocks`, and then the initial state, which is what is left of the `variables`.
+    Those are the system's `rows`.
+    """
+    if isinstance(system, MovingAverage):
+        by_shock = effects_of(np.asarray(system.responses)[..., rows, :], shocks)
+    else:
+        by_shock = _effects_in_state_space(system, shocks, rows)
+    return np.concatenate([by_shock, (variables - by_shock @ np.ones(shocks.shape[-1]))[..., None]], axis=-1)
+
+
+def _path_and_forecast_start(
+    system: StateSpace, setup: SmootherSetup, series: np.ndarray, variances: Variances | None, horizon: int
+) -> tuple[SmoothedPath, StateSpace, Normal | None]:
+    """The last `horizon` rows of `series` are missing. The system and the state are those for these periods."""
+    length = len(series) - horizon
+    if isinstance(system, MovingAverage):
+        smoother = DenseSmoother(system, setup.observables, series, variances)
+        ahead = smoother.ahead(length, horizon, system.variables) if horizon else (system, None)
+        return smoother.path(), *ahead
+    path = jax.tree.map(np.asarray, _smoothed_path(setup, system, series, variances))
+    if not (horizon and path.is_regular):
+        return path, system, None
+    covariance = path.covariances[length]
+    if setup.has_unit_roots:
+        rows = np.array([system.variables.index(name) for name in setup.observables])
+        covariance = without_unseen_levels(system, rows, covariance)
+    return path, system, Normal(path.states[length], covariance)
 
 
 def smoothed(
@@ -118,18 +149,13 @@ def smoothed(
     padded = np.pad(data.to_numpy(), [(0, horizon), (0, 0)], constant_values=np.nan) - trends.to_numpy()
     system = jax.tree.map(np.asarray, whole)
     setup = SmootherSetup(tuple(data.columns), initial_state, tuple(states), not whole.is_stationary())
-    path = jax.tree.map(np.asarray, _smoothed_path(setup, system, padded, variances))
+    path, ahead, last_state = _path_and_forecast_start(system, setup, padded, variances, horizon)
     if not path.is_regular:
         return None
     forecast_variances = np.zeros((0, len(system.variables)))
-    if horizon:
-        covariance = path.covariances[len(data)]
-        if setup.has_unit_roots:
-            rows = np.array([system.variables.index(name) for name in data.columns])
-            covariance = without_unseen_levels(system, rows, covariance)
+    if last_state is not None:
         scales = 1.0 if variances is None else variances.shock_scales[-1][:, None]
-        last_state = Normal(path.states[len(data)], covariance)
-        prediction = predicted(system, last_state, horizon * [scales * system.shock_factor])
+        prediction = predicted(ahead, last_state, horizon * [scales * system.shock_factor])
         forecast_variances = prediction.variance + system.measurement_std**2
     n_structural = len(system.shocks) - system.n_error_shocks
     shocks = path.shocks[:, :n_structural]
@@ -141,5 +167,5 @@ def smoothed(
         _parts=parts_by_source(system, path.variables, shocks),
         _forecast_std=np.sqrt(forecast_variances),
         _trends=outside,
-        _updated=system.mean + outside + path.updated,
+        _updated=system.mean + outside + path.updated if len(path.updated) else None,
     )

@@ -1,6 +1,6 @@
 """A model's solutions at a few draws of its parameters at once, and its smoother on them."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterator
 from functools import cached_property, partial
 from typing import Any, NamedTuple, Protocol, cast
 
@@ -11,14 +11,16 @@ import pandas as pd
 from jax import Array
 
 from rbcjax.linalg.direct.dispatch import Direct
+from rbcjax.outputs.dense_smoothing import DenseSmoother, stacked
 from rbcjax.outputs.prediction import Normal, without_unseen_levels
 from rbcjax.runtime.arrays import Tree
 from rbcjax.runtime.status import Status
 from rbcjax.statespace.kalman import Variances
 from rbcjax.statespace.linear_system import LinearSystem
+from rbcjax.statespace.moving_average import MovingAverage
 from rbcjax.statespace.smoother import SmoothedPath, SmootherSetup, smoothed_path
 from rbcjax.statespace.specification import Specification
-from rbcjax.statespace.state_space_model import StateSpaceModel
+from rbcjax.statespace.time_domain_model import TimeDomainModel
 from rbcjax.statespace.system import StateSpace
 
 
@@ -52,7 +54,8 @@ def _solved(model: Specification, vectors: Array) -> tuple[Tree, Array, Array]:
     def at(vector: Array) -> tuple[Tree, Array, Any]:
         process, status = model.process_at(vector)
         status = jnp.where(model.parameters.contains(vector), status, Status.OUT_OF_BOUNDS)
-        return process, status, process.is_stationary() if isinstance(process, LinearSystem) else True
+        can_have_roots = isinstance(process, LinearSystem | MovingAverage)
+        return process, status, cast(StateSpace, process).is_stationary() if can_have_roots else True
 
     return jax.vmap(at)(vectors)
 
@@ -152,11 +155,13 @@ class SolvedDraws:
         data, outside, variances = self.inputs
         length = data.shape[1]
         n_periods = length if n_periods is None else n_periods
+        if n_periods not in self._paths and isinstance(self.processes, MovingAverage):
+            self._paths[n_periods] = stacked([smoother.path() for smoother in self._dense_smoothers(n_periods)])
         if n_periods not in self._paths:
             series = np.full_like(outside[:, : length + 1], np.nan)
             series[:, :n_periods] = data[:, :n_periods] - outside[:, :n_periods]
             variances = jax.tree.map(lambda array: array[:, : length + 1], variances)
-            states = cast(StateSpaceModel, self.model).state_names
+            states = cast(TimeDomainModel, self.model).state_names
             setup = SmootherSetup(
                 self.sample.observables, self.sample.initial_state, states, self.has_unit_roots
             )
@@ -165,6 +170,29 @@ class SolvedDraws:
             )
             self._paths[n_periods] = jax.tree.map(np.asarray, path)
         return self._paths[n_periods]
+
+    def _dense_smoothers(self, n_periods: int) -> Iterator[DenseSmoother]:
+        data, outside, variances = self.inputs
+        for draw in range(len(self.vectors)):
+            series = data[draw] - outside[draw, : data.shape[1]]
+            series[n_periods:] = np.nan
+            of_draw = jax.tree.map(lambda array, draw=draw: array[draw], variances)
+            yield DenseSmoother(self.at(draw), self.sample.observables, series, of_draw)
+
+    def start_of_forecast(
+        self, n_periods: int, n_ahead: int, variables: tuple[str, ...]
+    ) -> tuple[StateSpace, Normal, np.ndarray]:
+        """Given so many first periods: systems for these variables' next periods, their state, and the statuses."""
+        if not isinstance(self.processes, MovingAverage):
+            path = self.smoothed(n_periods)
+            return self.systems, self.last_state(path), self.statuses_after(path)
+        needed = tuple(dict.fromkeys([*self.sample.observables, *variables]))
+        by_draw = [
+            (*smoother.ahead(n_periods, n_ahead, needed), smoother.is_regular)
+            for smoother in self._dense_smoothers(n_periods)
+        ]
+        systems, state, is_regular = stacked(by_draw)
+        return systems, state, np.where((self.statuses == Status.OK) & ~is_regular, Status.SINGULAR, self.statuses)
 
     def statuses_after(self, path: SmoothedPath) -> np.ndarray:
         """A draw at which the model solves can still give the data no likelihood."""

@@ -1,10 +1,13 @@
 """What a search or a sampler needs to know of whatever it estimates."""
 
+from collections.abc import Iterable
+from typing import Self
+
 import numpy as np
 
 from rbcjax.parameters.origin import Origin
 from rbcjax.parameters.search_hints import SearchHints
-from rbcjax.parameters.space import ParameterSpace
+from rbcjax.parameters.space import ParameterSpace, Params
 from rbcjax.runtime.notes import Note
 
 
@@ -29,6 +32,27 @@ class Parameterised:
     @property
     def search_hints(self) -> SearchHints:
         return SearchHints()
+
+    def holding(self, vector: np.ndarray, moving: Iterable[str]) -> Self:
+        """The same, for compiled code in which every parameter but the `moving` ones stays as in `vector`.
+
+        What they do not move may then be computed once. A point at which another has changed fails.
+        """
+        return self
+
+    def moved_by(self, params: Params | None) -> Self:
+        """`holding`, where only the parameters that are named can differ from their defaults."""
+        named = [name for name in params or () if name in self.parameters or name in self.parameters.simplexes]
+        return self.holding(self.parameters.defaults, self.parameters.expand(named))
+
+    @property
+    def is_costly(self) -> bool:
+        """Whether a solution takes milliseconds, however few the variables."""
+        return False
+
+    def accuracy_notes(self, vector: np.ndarray, variables: tuple[str, ...]) -> list[Note]:
+        """Where a grid or a horizon is too short for the solution of these variables."""
+        return []
 
     def notes_at(self, vector: np.ndarray) -> list[Note]:
         """What a reader of an estimate with these values should know about the family."""

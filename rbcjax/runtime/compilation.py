@@ -33,13 +33,27 @@ def supported_options() -> dict[str, str | bool]:
     return supported
 
 
+def large_jit(function: Callable[..., Any], static_argnums: int | tuple[int, ...] = 0) -> Callable[..., Any]:
+    """For the large arrays of a model in sequence space, which XLA's own settings suit."""
+    return jax.jit(function, static_argnums=static_argnums)
+
+
+def has_large_arrays(subject: object) -> bool:
+    """Whether this is a model without a state space, or a kernel or a filter of one."""
+    if not getattr(subject, "has_state_space", True):
+        return True
+    return any(has_large_arrays(getattr(subject, part)) for part in ("model", "filter") if hasattr(subject, part))
+
+
 def outermost_jit(
     function: Callable[..., Any], static_argnums: int | tuple[int, ...] = 0
 ) -> Callable[..., Any]:
-    """`jax.jit` with those settings, for a function that is never called from compiled code."""
+    """`jax.jit` with the settings that suit its first argument, for a function that compiled code never calls."""
 
     @cache
-    def compiled() -> Callable[..., Any]:
+    def compiled(is_large: bool) -> Callable[..., Any]:
+        if is_large:
+            return large_jit(function, static_argnums)
         return jax.jit(function, static_argnums=static_argnums, compiler_options=supported_options())
 
-    return wraps(function)(lambda *arguments: compiled()(*arguments))
+    return wraps(function)(lambda *arguments: compiled(has_large_arrays(arguments[0]))(*arguments))

@@ -23,10 +23,11 @@ class Status(IntEnum):
     NONSTATIONARY = 5
     SINGULAR = 6
     OUT_OF_BOUNDS = 7
-    # Only paths give these.
+    # Only paths and households give these.
     NO_CONVERGENCE = 8
     CYCLING = 9
     SHORT_HORIZON = 10
+    SHORT_GRID = 11
 
     @property
     def label(self) -> str:
@@ -68,4 +69,5 @@ _ADVICE = {
     Status.NO_CONVERGENCE: "Make the shocks smaller, or allow more iterations or more periods.",
     Status.CYCLING: "The guesses of when a constraint binds repeat themselves. Make the shocks smaller.",
     Status.SHORT_HORIZON: "A constraint binds for as far as the solver looks ahead. Raise its horizon.",
+    Status.SHORT_GRID: "The households choose assets beyond the end of their grid. Extend it.",
 }

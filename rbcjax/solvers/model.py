@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 import warnings
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, Self, cast
 
@@ -20,6 +20,7 @@ from rbcjax.model.constraints import ignored_constraints
 from rbcjax.model.definition import EquationFunction, Names, Size, ValueFunction
 from rbcjax.model.equations import Equations
 from rbcjax.model.from_python import written_model
+from rbcjax.model.households.block import Households
 from rbcjax.model.structural import StructuralModel, Target
 from rbcjax.parameters.declarations import Declaration
 from rbcjax.parameters.space import Params
@@ -32,7 +33,8 @@ from rbcjax.runtime.status import Status
 from rbcjax.solvers.perturbation.first_order import Linearisation, evaluated
 from rbcjax.solvers.perturbation.higher_order import Policy
 from rbcjax.solvers.perturbation.solvers import FirstOrder, HigherOrder, linearised
-from rbcjax.solvers.solver import Solver, compiled_solution, has_unit_roots, traced_solution
+from rbcjax.solvers.sequence.solver import SequenceSpace
+from rbcjax.solvers.solver import Solver, has_unit_roots, traced_solution
 from rbcjax.statespace.bands import QUARTERLY
 from rbcjax.statespace.released_names import ReleasedNames
 from rbcjax.statespace.specification import first_failure
@@ -48,8 +50,9 @@ class Model(PickledWithFunctions, ReleasedNames):
 
         E_t equations(lag, now, lead, shock, p) = 0
 
-    That solver is `FirstOrder()`, unless `with_solver` or `at_order` gives another. A model never changes.
-    Models with the same equations, parameters and solver are equal, and share their compiled code.
+    That solver is `FirstOrder()`, unless `with_solver` or `at_order` gives another. With households it is
+    `SequenceSpace()`. A model never changes. Models with the same equations, parameters and solver are equal,
+    and share their compiled code.
 
     Args:
         variables: The endogenous variables' names.
@@ -67,6 +70,7 @@ class Model(PickledWithFunctions, ReleasedNames):
         free: The parameters that are estimated by default.
         per_year: The number of the model's periods in a year.
         name: What results call it.
+        households: `Households`, or a list of them, whose aggregates are among the variables.
 
     Examples:
         >>> model = rbc.Model(
@@ -106,6 +110,7 @@ class Model(PickledWithFunctions, ReleasedNames):
         free: str | Iterable[str] = (),
         name: str = "model",
         per_year: int = QUARTERLY,
+        households: Households | Sequence[Households] = (),
     ) -> None:
         structural = written_model(
             variables=variables,
@@ -123,8 +128,12 @@ class Model(PickledWithFunctions, ReleasedNames):
             free=free,
             name=name,
             per_year=per_year,
+            households=households,
         )
-        self._bind(structural, FirstOrder())
+        if structural.equations.households is None:
+            self._bind(structural, FirstOrder())
+        else:
+            self._bind(SequenceSpace().prepared(structural), SequenceSpace())
 
     def _bind(self, structural: StructuralModel, solver: Solver) -> None:
         vars(self).update({name: getattr(structural, name) for name in _SHARED})
@@ -142,7 +151,7 @@ class Model(PickledWithFunctions, ReleasedNames):
         return model
 
     def _changed(self, change: Callable[[StructuralModel], StructuralModel]) -> Self:
-        return self._with(self.structural.changed(change), self.solver)
+        return self._with(self.structural.changed(change), self.solver.released())
 
     def _with_notes(self, notes: Iterable[Note]) -> Self:
         return self._with(replace(self.structural, notes=tuple(notes)), self.solver)
@@ -216,6 +225,7 @@ class Model(PickledWithFunctions, ReleasedNames):
         `model.with_bounds(zlb=rbc.Bound("Taylor rule", "rate", lower=0))`. The solvers of paths and the
         inversion filter apply them. `solve` and the other likelihoods take the model without them.
         """
+        self.structural.require_no_households("An occasionally binding constraint on an aggregate")
         bounded = self._changed(lambda model: with_bounds(model, bounds))
         return bounded._with_notes([*self.notes, ignored_constraints(list(bounds))])
 
@@ -236,10 +246,11 @@ class Model(PickledWithFunctions, ReleasedNames):
             commitment: If true, Ramsey's policy in the timeless perspective. If false, discretion, for
                 the linearised model and an objective that has no slope in the steady state.
         """
+        self.structural.require_no_households("Optimal policy")
         return self._changed(lambda model: with_planner(model, objective, discount, replacing, commitment))
 
     def with_solver(self, solver: Solver) -> Self:
-        """The same equations and parameters, solved by `FirstOrder()`, `HigherOrder(2)` or another solver."""
+        """The same equations and parameters, solved by `FirstOrder()`, `HigherOrder(2)` or `SequenceSpace()`."""
         if not isinstance(solver, Solver):
             raise ModelError(f"{solver!r} is not a solver.", "Pass one such as HigherOrder(2).")
         if solver == self.solver:
@@ -258,6 +269,21 @@ class Model(PickledWithFunctions, ReleasedNames):
         """
         order = limits.PERTURBATION_ORDER.check(order)
         return self.with_solver(self.solver.linear if order == 1 else HigherOrder(order, pruning))
+
+    def holding(self, vector: np.ndarray, moving: Iterable[str]) -> Self:
+        solver = self.solver.holding(self.structural, vector, frozenset(moving))
+        return self if solver == self.solver else self._with(self.structural, solver)
+
+    @property
+    def is_costly(self) -> bool:
+        return self.solver.is_costly(self.structural)
+
+    @property
+    def has_state_space(self) -> bool:
+        return self.solver.has_state_space
+
+    def accuracy_notes(self, vector: np.ndarray, variables: tuple[str, ...]) -> list[Note]:
+        return self.solver.notes_at(self.structural, vector, variables)
 
     def for_estimation(self) -> Self:
         structural = self.structural.for_estimation()
@@ -307,7 +333,7 @@ class Model(PickledWithFunctions, ReleasedNames):
     def compiled_process(self, vector: np.ndarray) -> tuple[StateSpace, Status]:
         if self._is_subclassed:
             return super().compiled_process(vector)
-        system, code, _ = compiled_solution(self.solver, self.structural, vector)
+        system, code, _ = self.solver.on_host(self.structural, vector)
         return as_jax_arrays(system), Status(code.item())
 
     def observed(self, vector: Array, variables: tuple[str, ...]) -> tuple[StateSpace, Array]:

@@ -12,6 +12,7 @@ from rbcjax.linalg.direct.dispatch import Direct
 from rbcjax.model.equations import Values
 from rbcjax.model.structural import StructuralModel
 from rbcjax.runtime.errors import SolutionError
+from rbcjax.runtime.notes import Note
 from rbcjax.runtime.status import Status
 from rbcjax.statespace.linear_system import LinearSystem
 
@@ -29,6 +30,8 @@ class Solver(ABC):
     order: int
     # Whether simulations are pruned.
     pruning: bool
+    # Otherwise its system is a moving average.
+    has_state_space = True
 
     @property
     @abstractmethod
@@ -42,6 +45,27 @@ class Solver(ABC):
     @abstractmethod
     def solve(self, model: StructuralModel, vector: Array, variables: tuple[str, ...]) -> Solved:
         """The system of `variables`. This can be traced, and so raises nothing."""
+
+    def on_host(self, model: StructuralModel, vector: np.ndarray) -> Solved:
+        """The system of all variables, for code that is not being traced."""
+        solved: Solved = compiled_solution(self, model, vector)
+        return solved
+
+    def holding(self, model: StructuralModel, vector: np.ndarray, moving: frozenset[str]) -> "Solver":
+        """A solver that may rely on every parameter but the `moving` ones staying as in `vector`."""
+        return self
+
+    def released(self) -> "Solver":
+        """The solver that relies on nothing."""
+        return self
+
+    def is_costly(self, model: StructuralModel) -> bool:
+        """Whether a solution takes milliseconds, however few the variables."""
+        return False
+
+    def notes_at(self, model: StructuralModel, vector: np.ndarray, variables: tuple[str, ...]) -> list[Note]:
+        """What a reader should know about the accuracy of these variables' solution."""
+        return []
 
     @abstractmethod
     def failure(self, model: StructuralModel, vector: np.ndarray, status: Status) -> SolutionError:
@@ -78,6 +102,8 @@ def compiled_solution(solver: Solver, model: StructuralModel, vector: Array) -> 
 @lru_cache(maxsize=64)
 def has_unit_roots(solver: Solver, model: StructuralModel) -> bool:
     """At the default values. Removing unit roots is dear, so other models skip it."""
+    if not solver.has_state_space:
+        return False
     with jax.core.eval_context():
         system, status, _ = compiled_solution(solver.linear, model, model.parameters.defaults)
         if status.item() != Status.OK:

@@ -28,6 +28,7 @@ from rbcjax.linalg.native.kernel import NativeKernel, as_matrix
 from rbcjax.linalg.native.one_pass import in_one_pass
 from rbcjax.linalg.native.primitives import Matrices, Shape
 from rbcjax.runtime.arrays import Tree
+from rbcjax.statespace.density import Density
 from rbcjax.statespace.innovations import filtered_likelihood
 from rbcjax.statespace.kalman import Belief
 from rbcjax.statespace.system import StateSpace
@@ -44,15 +45,6 @@ _MOST_INCOMPLETE = 6
 
 # For each period that has a gap, its row and whether each series is seen in it.
 Gaps: TypeAlias = tuple[tuple[int, tuple[bool, ...]], ...]
-
-
-class Density(NamedTuple):
-    """The log density is constant - quadratic / 2."""
-
-    constant: Array
-    quadratic: Array
-    is_regular: Array
-    is_accurate: Array
 
 
 class _Block(NamedTuple):

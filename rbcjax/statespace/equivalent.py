@@ -13,9 +13,10 @@ import numpy as np
 from jax import Array
 from jaxtyping import Bool, Float
 
-from rbcjax.statespace.doubling import Density
+from rbcjax.statespace.density import Density
 from rbcjax.statespace.innovations import innovations_of, series_with
 from rbcjax.statespace.kalman import Variances
+from rbcjax.statespace.moving_average import MovingAverage
 from rbcjax.statespace.system import StateSpace
 
 _LOG_2PI = np.log(2 * np.pi)
@@ -38,7 +39,7 @@ class EquivalentSample(NamedTuple):
 
 
 def equivalent_sample(
-    system: StateSpace, data: Float[Array, "periods series"], variances: Variances | None, presample: int = 0
+    system: StateSpace | MovingAverage, data: Float[Array, "periods series"], variances: Variances | None, presample: int = 0
 ) -> EquivalentSample:
     """NaN is a missing value. A complete sample with constant variances is its own equivalent."""
     innovations = innovations_of(system, data, variances)

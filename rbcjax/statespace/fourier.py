@@ -26,8 +26,10 @@ from rbcjax.linalg.lyapunov import solve_lyapunov
 from rbcjax.linalg.periodic import fourier_transfer
 from rbcjax.runtime.arrays import Tree
 from rbcjax.statespace.bands import fourier_frequencies, fourier_multiplicity
-from rbcjax.statespace.doubling import Density
+from rbcjax.statespace.density import Density
 from rbcjax.statespace.equivalent import equivalent_sample
+from rbcjax.statespace import dense
+from rbcjax.statespace.moving_average import MovingAverage
 from rbcjax.statespace.kalman import Belief, Variances, kalman_filter
 from rbcjax.statespace.system import StateSpace
 
@@ -75,7 +77,7 @@ def _regression(system: StateSpace, series: Array, presample: int = 0) -> _Regre
 
 
 def band_density(
-    system: StateSpace,
+    system: StateSpace | MovingAverage,
     series: Float[Array, "periods series"],
     is_used: Bool[Array, " frequencies"],
     variances: Variances | None = None,
@@ -92,6 +94,8 @@ def band_density(
         equivalent = equivalent_sample(system, series, variances)
         n_coefficients = jnp.sum(is_used * fourier_multiplicity(length))
         return equivalent.corrected(band_density(system, equivalent.series, is_used), n_coefficients)
+    if isinstance(system, MovingAverage):
+        return dense.density_of_band(system, series, is_used)
     found, is_inner = _regression(system, series), fourier_multiplicity(length) == 2
     size = len(found.prior_mean)
 
@@ -128,7 +132,7 @@ def band_density(
 
 
 def densities_by_frequency(
-    system: StateSpace,
+    system: StateSpace | MovingAverage,
     series: Float[Array, "periods series"],
     is_used: Bool[Array, " frequencies"],
     presample: int = 0,
@@ -150,7 +154,9 @@ def densities_by_frequency(
     return density.constant - density.quadratic / 2
 
 
-def _by_frequency(system: StateSpace, series: Array, is_used: Array, presample: int) -> Density:
+def _by_frequency(system: StateSpace | MovingAverage, series: Array, is_used: Array, presample: int) -> Density:
+    if isinstance(system, MovingAverage):
+        return dense.density_by_frequency(system, series, is_used, presample)
     found, n = _regression(system, series, presample), series.shape[1]
     multiplicity = fourier_multiplicity(len(series) - presample)
 
@@ -173,6 +179,19 @@ def _by_frequency(system: StateSpace, series: Array, is_used: Array, presample: 
     return Density(constants, quadratics, jnp.bool(True), jnp.bool(True))
 
 
+def _one_series(system: StateSpace | MovingAverage, row: Array) -> StateSpace | MovingAverage:
+    if isinstance(system, MovingAverage):
+        return system.at_rows(row[None], system.variables[:1])
+    return replace(
+        system,
+        variables=system.variables[:1],
+        loading=system.loading[row][None],
+        direct=system.direct[row][None],
+        mean=system.mean[row][None],
+        measurement_std=system.measurement_std[row][None],
+    )
+
+
 def joint_and_own_densities(
     system: StateSpace,
     series: Float[Array, "periods series"],
@@ -183,14 +202,7 @@ def joint_and_own_densities(
     """`densities_by_frequency` of all series together and then, if there are several, of each alone."""
 
     def alone(row: Array) -> Array:
-        one = replace(
-            system,
-            variables=system.variables[:1],
-            loading=system.loading[row][None],
-            direct=system.direct[row][None],
-            mean=system.mean[row][None],
-            measurement_std=system.measurement_std[row][None],
-        )
+        one = _one_series(system, row)
         of_series = variances and variances._replace(error_std=jnp.asarray(variances.error_std)[:, row, None])
         return densities_by_frequency(one, jnp.asarray(series)[:, row, None], is_used, presample, of_series)
 

@@ -24,6 +24,8 @@ from rbcjax.linalg.native.kernel import NativeKernel, as_matrix
 from rbcjax.linalg.native.one_pass import in_one_pass
 from rbcjax.linalg.native.primitives import Matrices, Shape
 from rbcjax.runtime.arrays import Tree
+from rbcjax.statespace import dense
+from rbcjax.statespace.moving_average import MovingAverage
 from rbcjax.statespace.kalman import Belief, Variances, in_period
 from rbcjax.statespace.system import StateSpace
 
@@ -129,7 +131,7 @@ def _run(
 
 
 def filtered_likelihood(
-    system: StateSpace,
+    system: StateSpace | MovingAverage,
     data: Float[Array, "periods series"],
     variances: Variances | None = None,
     presample: int = 0,
@@ -139,30 +141,40 @@ def filtered_likelihood(
 
     NaN is a missing value, and the default start is stationary.
     """
+    if isinstance(system, MovingAverage):
+        density = dense.sample_density(system, data, variances, presample)
+        return density.constant - density.quadratic / 2, density.quadratic, density.is_regular
     kernel = _Filter(presample, is_inverse=False, by_period=False)
     value, quadratic, _, _, is_regular = _run(kernel, system, data - system.mean[None], variances, start)
     return value[0, 0], quadratic[0, 0], is_regular[0, 0] != 0
 
 
 def innovations_of(
-    system: StateSpace,
+    system: StateSpace | MovingAverage,
     data: Float[Array, "periods series"],
     variances: Variances | None = None,
     start: Belief | None = None,
 ) -> Innovations:
     """The innovations of the data, in which NaN is a missing value."""
+    if isinstance(system, MovingAverage):
+        covariance = dense.sample_covariance(system, len(data), variances)
+        return Innovations(*dense.converted(covariance, data - system.mean[None]))
     kernel = _Filter(0, is_inverse=False, by_period=True)
     outputs = _run(kernel, system, data - system.mean[None], variances, start)
     return Innovations(outputs[2], outputs[3], outputs[4][0, 0] != 0)
 
 
 def series_with(
-    system: StateSpace,
+    system: StateSpace | MovingAverage,
     innovations: Float[Array, "periods series"],
     variances: Variances | None = None,
     start: Belief | None = None,
 ) -> tuple[Float[Array, "periods series"], Float[Array, "periods series"]]:
     """The data that would have these innovations, and their log variances. NaN stays a missing value."""
-    kernel = _Filter(0, is_inverse=True, by_period=True)
-    outputs = _run(kernel, system, innovations, variances, start)
-    return jnp.where(jnp.isnan(innovations), jnp.nan, outputs[2] + system.mean[None]), outputs[3]
+    if isinstance(system, MovingAverage):
+        covariance = dense.sample_covariance(system, len(innovations), variances)
+        deviations, log_variances, _ = dense.converted(covariance, innovations, is_inverse=True)
+    else:
+        kernel = _Filter(0, is_inverse=True, by_period=True)
+        deviations, log_variances = _run(kernel, system, innovations, variances, start)[2:4]
+    return jnp.where(jnp.isnan(innovations), jnp.nan, deviations + system.mean[None]), log_variances

@@ -11,6 +11,7 @@ from jaxtyping import Bool, Float
 
 from rbcjax.linalg.factors import whitening
 from rbcjax.runtime.arrays import Tree
+from rbcjax.statespace.moving_average import MovingAverage
 from rbcjax.statespace.system import StateSpace
 
 
@@ -30,8 +31,8 @@ class Variances(NamedTuple):
     error_std: Tree
 
     @classmethod
-    def constant(cls, system: StateSpace, length: int) -> "Variances":
-        return cls(np.ones((length, len(system.shock_factor))), np.zeros((length, len(system.loading))))
+    def constant(cls, system: StateSpace | MovingAverage, length: int) -> "Variances":
+        return cls(np.ones((length, len(system.shock_factor))), np.zeros((length, len(system.mean))))
 
     def at(self, periods: int | slice) -> "Variances":
         return Variances(self.shock_scales[periods], self.error_std[periods])

@@ -190,6 +190,13 @@ def require_stationary(system: System) -> System:
     trending = [name for name, whole in zip(system.variables, np.asarray(is_whole), strict=True) if not whole]
     if trending:
         verb = "has" if len(trending) == 1 else "have"
+        if not isinstance(system, LinearSystem):
+            raise SolutionError(
+                f"{listing(trending)} {verb} impulse responses that do not die out within the horizon, and so "
+                "no variance, spectrum or likelihood.",
+                "Use a growth rate, or a longer horizon (--sequence-space) if there is no unit root.",
+                Status.NONSTATIONARY,
+            )
         raise SolutionError(
             f"{listing(trending)} {verb} a unit root, and so no variance, spectrum or likelihood.",
             Status.NONSTATIONARY.advice,

@@ -9,10 +9,10 @@ from rbcjax.parameters.search_hints import SearchHints
 from rbcjax.runtime.errors import ModelError
 from rbcjax.runtime.notes import Note
 from rbcjax.statespace.process import LinearProcess
-from rbcjax.statespace.state_space_model import StateSpaceModel
+from rbcjax.statespace.time_domain_model import TimeDomainModel
 
 
-class ReleasedNames(StateSpaceModel, SearchHints):
+class ReleasedNames(TimeDomainModel, SearchHints):
     """The answers here are those of a model that is linear."""
 
     @property

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
+from rbcjax.statespace.moving_average import MovingAverage
 from rbcjax.statespace.system import StateSpace
 
 # A series with less than this share of its size left, given the earlier ones, is tied to them.
@@ -37,6 +38,11 @@ def factor_derivatives(
 ) -> FactorDerivatives:
     """Each array of `tangents` has the parameter as its first axis."""
     s, d = jax.tree.map(np.asarray, (system, tangents))
+    if isinstance(system, MovingAverage):
+        waves = np.exp(-1j * np.outer(frequencies, np.arange(len(s.responses))))
+        moved = d.responses @ s.shock_factor + s.responses @ d.shock_factor[:, None]
+        transfer, changes = np.tensordot(waves, s.responses @ s.shock_factor, 1), np.tensordot(waves, moved, (1, 1))
+        return FactorDerivatives(_joined(transfer, s.measurement_std), _joined(changes, d.measurement_std))
     resolvent = np.linalg.inv(
         np.exp(1j * frequencies)[:, None, None] * np.eye(len(s.transition)) - s.transition
     )

@@ -13,6 +13,7 @@ from jaxtyping import Float
 
 from rbcjax.linalg.lyapunov import solve_lyapunov
 from rbcjax.runtime.arrays import Tree
+from rbcjax.statespace.moving_average import MovingAverage
 from rbcjax.statespace.system import StateSpace
 
 # The panels halve towards t = 1, where a root near the unit circle and near ω has its pole.
@@ -60,12 +61,14 @@ def covariances_below(
 
 
 def variances_below(
-    system: StateSpace, frequencies: tuple[float, ...]
+    system: StateSpace | MovingAverage, frequencies: tuple[float, ...]
 ) -> Float[Array, "frequencies variables sources"]:
     """The variance up to each frequency, by shock and last from measurement error. At π it is the whole.
 
     The system must be stationary.
     """
+    if isinstance(system, MovingAverage):
+        return system.variances_below(frequencies)
 
     def of_shock(size: Array) -> tuple[Array, Array]:
         impact = system.impact @ size

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import TypeVar
 
@@ -17,7 +17,7 @@ from rbcjax.runtime.arrays import SameArray
 from rbcjax.runtime.errors import SolutionError
 from rbcjax.runtime.notes import Note
 from rbcjax.runtime.status import Status
-from rbcjax.statespace.state_space_model import StateSpaceModel
+from rbcjax.statespace.time_domain_model import TimeDomainModel
 from rbcjax.statespace.system import StateSpace
 
 # Its median is about one, and its tail is heavy enough for a factor of ten.
@@ -56,10 +56,10 @@ class _HintsWithFactors(SearchHints):
 
 
 @dataclass(frozen=True)
-class WithFactors(StateSpaceModel):
+class WithFactors(TimeDomainModel):
     """The factors come last in the vector. The system is that of `base`, and the likelihood applies them."""
 
-    base: StateSpaceModel
+    base: TimeDomainModel
     factors: tuple[str, ...]
     # First estimates guide the search alone, so they do not make another specification.
     starts: tuple[float, ...] = field(compare=False)
@@ -102,6 +102,21 @@ class WithFactors(StateSpaceModel):
     def notes_at(self, vector: np.ndarray) -> list[Note]:
         return self.base.notes_at(self._of_base(vector))
 
+    def accuracy_notes(self, vector: np.ndarray, variables: tuple[str, ...]) -> list[Note]:
+        return self.base.accuracy_notes(self._of_base(vector), variables)
+
+    def holding(self, vector: np.ndarray, moving: Iterable[str]) -> WithFactors:
+        base = self.base.holding(self._of_base(vector), moving)
+        return self if base is self.base else replace(self, base=base)
+
+    @property
+    def is_costly(self) -> bool:
+        return self.base.is_costly
+
+    @property
+    def has_state_space(self) -> bool:
+        return self.base.has_state_space
+
     def for_series(self, deviations: Mapping[str, float]) -> WithFactors:
         return replace(self, base=self.base.for_series(deviations))
 
@@ -130,6 +145,6 @@ class WithFactors(StateSpaceModel):
         return self.base.scale_parameters
 
 
-def without_factors(model: Family) -> Family | StateSpaceModel:
+def without_factors(model: Family) -> Family | TimeDomainModel:
     """The model itself, if a likelihood has added `volatility_factors` to it."""
     return model.base if isinstance(model, WithFactors) else model

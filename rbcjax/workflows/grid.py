@@ -113,6 +113,7 @@ def grid(
     )
     scaling = _scaling(objective, points, params) if concentrate else None
     varied = space.expand([*points.cells, *scales])
+    objective = objective.holding(space.checked(params), [*varied, *(named if free else ())])
     if isinstance(objective, MomentCovariance) and objective.is_provisional:
         objective = with_final_weights(objective, Region(model, params, varied), seed, progress)
     job = Job(objective, points, scaling)

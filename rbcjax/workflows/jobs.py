@@ -65,11 +65,12 @@ def _likelihood(options: LikelihoodOptions, model: Specification) -> LikelihoodR
     space = objective.model.parameters
     free = list(space.expand(options.free or objective.model.free or space))
     vector = space.checked(options.params)
-    value, gradient = objective.value_and_gradient(vector)
+    value, gradient = objective.value_and_gradient(vector, free)
     # With Dynare's priors, or the user's: a built-in's flat ones would only cost an import.
     priors = [space[name].prior for name in free if name not in objective.model.volatility_factors]
     log_prior = None
     notes = [*objective.notes, *objective.remarks(vector), *objective.approximation_remarks(vector, {})]
+    notes += objective.accuracy_notes(vector)
     if options.priors or (
         "prior" not in objective.model.origin.refusals
         and all(priors)

@@ -87,12 +87,11 @@ def find_model(source: str | os.PathLike[str], defines: Defines = None) -> Calla
         return lambda: _built_in(name)
     if name in BUILT_INS:
         meaning = BUILT_INS[name].option
-        if not (meaning and option.isdecimal() and 1 <= int(option) <= limits.STAGES.most):
-            remedy = (
-                f"Give 1 to {limits.STAGES.most} {meaning}, as in {name}:6."
-                if meaning
-                else f"Write {name} alone."
-            )
+        if not meaning:
+            raise ModelError(f"'{source}' is not a model.", f"Write {name} alone.")
+        limit, example = (limits.STAGES, 6) if meaning == "stages" else (limits.ASSET_POINTS, 1000)
+        if not (option.isdecimal() and limit.least <= int(option) <= limit.most):
+            remedy = f"Give {limit.least} to {limit.most:,} {meaning}, as in {name}:{example}."
             raise ModelError(f"'{source}' is not a model.", remedy)
         return lambda: _built_in(name, int(option))
     path = Path(source)

@@ -18,7 +18,7 @@ from rbcjax.statespace.bands import Band, BandLike, band_or_all, per_year_of, st
 from rbcjax.statespace.quadrature import band_nodes
 from rbcjax.statespace.specification import Specification
 from rbcjax.statespace.spectral_factors import is_singular, spectral_factor, square_factor
-from rbcjax.statespace.state_space_model import StateSpaceModel, require_state_space
+from rbcjax.statespace.time_domain_model import TimeDomainModel, require_time_domain
 from rbcjax.statespace.system import StateSpace
 
 # It would take a billion observations to notice a distance this small.
@@ -114,9 +114,9 @@ def _integrands(systems: list[StateSpace], names: tuple[str, str], frequencies: 
     return np.asarray(np.sum(terms, axis=2) / (2 * np.pi))
 
 
-def fitted_to(other: Specification, system: StateSpace) -> StateSpaceModel:
+def fitted_to(other: Specification, system: StateSpace) -> TimeDomainModel:
     """The other model, or an ARMA or VAR, for this system's series."""
-    other = require_state_space(other, "A distance")
+    other = require_time_domain(other, "A distance")
     require_first_order(other, "A distance")
     deviations = np.sqrt(np.diag(system.autocovariances(0)[0])).tolist()
     other = other.for_series(dict(zip(system.variables, deviations, strict=True)))

@@ -179,6 +179,7 @@ def identify(
     traced = [names for names in sets if len(names) > 1][:MOST_CURVES]
     curves = {names: trade_off_curve(problem, at, sets[names]) for names in traced}
     notes = [*model.notes, *_rank_notes(rank, curves), *model.origin.notes_on_changing(problem.names)]
+    notes += model.accuracy_notes(vector, problem.observables)
     in_means = [n for n, row in zip(problem.names, at.tangents.mean, strict=True) if row.any() and not means]
     if helped := [name for name in in_means if any(name in own for own in sets)]:
         cause = f"The series' means change with {listing(helped)}, and are not used."

@@ -112,7 +112,7 @@ def nearest_point(
     region = problem.region
     if not is_own:
         region = Region(searched, other_params, free or searched.free or list(searched.parameters), bounds)
-    batch = Batch(_ideal_whittle(problem, system, searched))
+    batch = Batch(_ideal_whittle(problem, system, searched.holding(region.base, region.names)))
     effort = Effort.of(batch.objective, region, None, None)
     vectors, values, _ = search(batch, region, effort, seed, (), searched.name * progress)[0].ends
     if is_own:

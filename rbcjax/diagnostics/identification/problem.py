@@ -19,7 +19,7 @@ from rbcjax.runtime.status import Status
 from rbcjax.solvers.orders import require_first_order
 from rbcjax.statespace.bands import Band, BandLike, band_or_all, per_year_of
 from rbcjax.statespace.specification import Specification
-from rbcjax.statespace.state_space_model import StateSpaceModel, require_state_space
+from rbcjax.statespace.time_domain_model import TimeDomainModel, require_time_domain
 from rbcjax.statespace.system import StateSpace
 
 
@@ -41,11 +41,11 @@ def _differentiated(
 
 def as_observed(
     model: Specification, observables: str | Iterable[str] | None
-) -> tuple[StateSpaceModel, tuple[str, ...]]:
+) -> tuple[TimeDomainModel, tuple[str, ...]]:
     """The model that an estimation would use, and the series that it would see."""
     if not isinstance(model, Specification):
         raise ModelError(f"{model!r} is not a model with variables.", "Get one from load_model.")
-    model = require_state_space(model, "Identification").for_estimation()
+    model = require_time_domain(model, "Identification").for_estimation()
     require_first_order(model, "Identification from the spectrum")
     names = tuple(dict.fromkeys(as_names(observables or model.observables or model.variables)))
     require_known(names, model.variables, "variable")
@@ -54,7 +54,7 @@ def as_observed(
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    model: StateSpaceModel
+    model: TimeDomainModel
     vector: np.ndarray
     region: Region
     observables: tuple[str, ...]
@@ -75,7 +75,7 @@ class Problem:
         model, names = as_observed(model, observables)
         region = Region(model, params, free or model.free or list(model.parameters), bounds)
         vector = model.parameters.checked(params)
-        problem = cls(model, vector, region, names, band_or_all(band, per_year_of(model)), means)
+        problem = cls(model.holding(vector, region.names), vector, region, names, band_or_all(band, per_year_of(model)), means)
         variances = np.diag(model.stationary(vector, names).autocovariances(0)[0])
         if not variances.any():
             raise ModelError(f"No shock moves {listing(names, 6)}.", "Give the shocks standard deviations.")

@@ -170,14 +170,19 @@ def _with_correlated_errors(equations: Equations, system: StateSpace, values: Va
     )
 
 
+def measurement_std(equations: Equations, values: Values) -> Array:
+    """For every variable; zero where it has no error."""
+    with_error = np.array([equations.variables.index(name) for name in equations.measurement_errors], int)
+    errors = _deviations(equations, equations.measurement_errors, values)
+    return jnp.zeros(len(equations.variables)).at[with_error].set(errors)
+
+
 def solve_linear(equations: Equations, linear: Linearisation) -> tuple[StateSpace, Array]:
     """The first-order solution for every variable, without its trend, and the status."""
     typical = typical_shocks(equations, linear.values)
     on_states, on_shocks, _, status = stable_policy(
         equations.timing, linear.lead, linear.now, linear.lag, linear.shock, typical
     )
-    with_error = np.array([equations.variables.index(name) for name in equations.measurement_errors], int)
-    errors = _deviations(equations, equations.measurement_errors, linear.values)
     system = StateSpace(
         transition=rows(on_states, equations.timing.states),
         impact=rows(on_shocks, equations.timing.states),
@@ -185,7 +190,7 @@ def solve_linear(equations: Equations, linear: Linearisation) -> tuple[StateSpac
         direct=on_shocks,
         mean=linear.steady,
         shock_factor=shock_factor(equations, linear.values),
-        measurement_std=jnp.zeros(len(equations.variables)).at[with_error].set(errors),
+        measurement_std=measurement_std(equations, linear.values),
         variables=equations.variables,
         shocks=tuple(equations.shocks),
     )

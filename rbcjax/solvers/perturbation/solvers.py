@@ -34,6 +34,7 @@ compiled_linearisation = Direct(linearised)
 
 
 def _require_equations(model: StructuralModel, order: int) -> None:
+    model.require_no_households(f"A perturbation of order {order} in state space")
     if model.planner is not None:
         raise ModelError(
             f"{model.name} is a linear-quadratic approximation, and has no perturbation of order {order}.",

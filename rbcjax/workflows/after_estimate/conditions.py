@@ -13,7 +13,7 @@ from rbcjax.outputs.of_solution import structural_shocks
 from rbcjax.outputs.predictive import ForecastPlan
 from rbcjax.parameters.space import as_names
 from rbcjax.runtime.errors import DataError, RbcjaxError, counted, listing, require_known
-from rbcjax.statespace.state_space_model import StateSpaceModel
+from rbcjax.statespace.time_domain_model import TimeDomainModel
 
 Conditions: TypeAlias = Mapping[str, Any] | pd.DataFrame | str | Sequence[str] | None
 # The variable, the period from 0 after the data, and the value.
@@ -101,7 +101,7 @@ def _require_enough_shocks(variables: Sequence[str], shocks: tuple[str, ...], da
 
 
 def _require_effects(
-    model: StateSpaceModel,
+    model: TimeDomainModel,
     vector: np.ndarray,
     variables: Sequence[str],
     shocks: tuple[str, ...],
@@ -113,8 +113,7 @@ def _require_effects(
     columns = [system.shocks.index(name) for name in shocks]
     if idle := [name for name, size in zip(shocks, sizes[columns], strict=True) if not size]:
         raise RbcjaxError(f"The shock {idle[0]} has no variance.", "Give it one, or name another shock.")
-    on_impact = np.asarray(system.direct)[rows] * sizes
-    a_period_later = np.asarray(system.loading)[rows] @ np.asarray(system.impact) * sizes
+    on_impact, a_period_later = np.asarray(system.impulse_responses(2, unit_shocks=True))[:, rows] * sizes
     largest = np.abs(np.hstack([on_impact, a_period_later])).max(axis=1, keepdims=True)
     effects = on_impact[:, columns] / np.where(largest > 0, largest, 1)
     if unmoved := [
@@ -133,7 +132,7 @@ def _require_effects(
 
 def conditioned(
     plan: ForecastPlan,
-    model: StateSpaceModel,
+    model: TimeDomainModel,
     vector: np.ndarray | None,
     conditions: Conditions,
     shocks: str | Iterable[str] | None,

@@ -21,7 +21,7 @@ from rbcjax.runtime.notes import Note
 from rbcjax.solvers.orders import require_first_order
 from rbcjax.statespace.bands import BandLike, parse_band, per_year_of, standard_bands
 from rbcjax.statespace.process import LinearProcess
-from rbcjax.statespace.state_space_model import require_state_space
+from rbcjax.statespace.time_domain_model import require_time_domain
 from rbcjax.workflows.after_estimate.parameter_draws import DrawsLike, ParameterDraws, parameter_draws
 from rbcjax.workflows.after_estimate.subject import Source, Subject
 from rbcjax.workflows.later_data import NewData
@@ -86,7 +86,7 @@ class Request:
         return of_solution.correlations(self.chosen(self.subject.observables))
 
     def variance_decomposition(self) -> Output:
-        model = require_state_space(self.subject.model, "A variance decomposition")
+        model = require_time_domain(self.subject.model, "A variance decomposition")
         require_first_order(model, "A variance decomposition")
         per_year = per_year_of(self.subject.objective or model)
         bands = standard_bands(per_year)

@@ -17,7 +17,7 @@ from rbcjax.parameters.joint_prior import JointPrior
 from rbcjax.runtime.errors import RbcjaxError
 from rbcjax.runtime.notes import Note
 from rbcjax.statespace.specification import Specification, require_model
-from rbcjax.statespace.state_space_model import require_state_space
+from rbcjax.statespace.time_domain_model import require_time_domain
 from rbcjax.workflows.later_data import NewData, new_series, with_later_data
 from rbcjax.workflows.options import DataOptions
 
@@ -77,7 +77,7 @@ class Subject:
     def exact(self, what: str) -> Kalman:
         """The exact likelihood that smooths and forecasts. `what` is the subject of an error's sentence."""
         objective = self.require_objective(what)
-        require_state_space(self.model, what)
+        require_time_domain(self.model, what)
         exact = exact_counterpart(objective)
         if exact is None:
             exact = Kalman(self.model, objective.observations, observables=objective.observables, demean=True)

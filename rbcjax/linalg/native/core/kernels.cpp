@@ -9,6 +9,7 @@
 #include "fourier.hpp"
 #include "innovations.hpp"
 #include "lbfgs.hpp"
+#include "locate.hpp"
 #include "policy.hpp"
 #include "request.hpp"
 #include "spectrum.hpp"
@@ -99,6 +100,7 @@ constexpr std::pair<std::string_view, void (*)(const Request&)> kKernels[] = {
     {"fourier adjoint", point_by_point<Fourier<true>>},
     {"lbfgs", point_by_point<Lbfgs>},
     {"stacked", point_by_point<Stacked>},
+    {"locate", point_by_point<Locate>},
 };
 
 constexpr size_t kKernelCount = std::size(kKernels);

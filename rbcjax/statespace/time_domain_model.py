@@ -1,4 +1,4 @@
-"""A model whose process is a state space, as the Kalman filter and the moments need."""
+"""A model whose process is a state space or a moving average, as exact likelihoods and moments need."""
 
 from __future__ import annotations
 
@@ -18,8 +18,18 @@ from rbcjax.statespace.specification import Specification, first_failure, requir
 from rbcjax.statespace.system import StateSpace
 
 
-class StateSpaceModel(Specification):
+class TimeDomainModel(Specification):
     """Its states may have unit roots, as long as the observed variables do not load on them."""
+
+    @property
+    def has_state_space(self) -> bool:
+        """Otherwise its system is a `MovingAverage`, which answers to the same methods."""
+        return True
+
+    @property
+    def has_time_domain(self) -> bool:
+        """False only for a user's own kind of process, which is known by its second moments alone."""
+        return True
 
     @abstractmethod
     def system(self, vector: Array) -> tuple[StateSpace, Array]:
@@ -30,7 +40,7 @@ class StateSpaceModel(Specification):
 
     def state_space(self, params: Params | None = None) -> tuple[StateSpace, Array]:
         """The system and its status; works under `jit`, `grad` and `vmap`, and raises nothing."""
-        return _traceable_system(self, self.parameters.vector(params))
+        return _traceable_system(self.moved_by(params), self.parameters.vector(params))
 
     def compiled_process(self, vector: np.ndarray) -> tuple[StateSpace, Status]:
         return cast(tuple[StateSpace, Status], super().compiled_process(vector))
@@ -39,20 +49,27 @@ class StateSpaceModel(Specification):
         return cast(StateSpace, super().solved(vector))
 
     def stationary(self, vector: np.ndarray, variables: tuple[str, ...]) -> StateSpace:
-        return require_stationary(self.solved(vector).select(variables))
+        system = self.solved(vector).select(variables)
+        return require_stationary(system) if self.has_time_domain else system
 
     def observed(self, vector: Array, variables: tuple[str, ...]) -> tuple[StateSpace, Array]:
         system, status = self.system(vector)
-        status = first_failure(status, system.is_stationary(), Status.NONSTATIONARY)
-        return system.select(variables), status
+        system = system.select(variables)
+        if self.has_time_domain:
+            status = first_failure(status, system.is_stationary(), Status.NONSTATIONARY)
+        return system, status
 
     def fourier_spectrum(self, vector: Array, variables: tuple[str, ...], length: int) -> tuple[Array, Array]:
+        if not self.has_time_domain:
+            return super().fourier_spectrum(vector, variables, length)
         system, status = self.observed(vector, variables)
         return system.fourier_spectrum(length), status
 
     @property
     def state_names(self) -> tuple[str, ...]:
         """What each state of `system` is."""
+        if not self.has_state_space:
+            return ()
         system = jax.eval_shape(self.system, self.parameters.defaults)[0]
         return tuple(f"state {j + 1}" for j in range(system.transition.shape[0]))
 
@@ -71,19 +88,27 @@ class StateSpaceModel(Specification):
         return jnp.zeros(len(variables))
 
 
-def _system(model: StateSpaceModel, vector: Array) -> tuple[StateSpace, Array]:
+def _system(model: TimeDomainModel, vector: Array) -> tuple[StateSpace, Array]:
     return model.system(vector)
 
 
 _traceable_system = jax.jit(_system, static_argnums=0)
 
 
-def require_state_space(given: object, what: str) -> StateSpaceModel:
+def require_time_domain(given: object, what: str) -> TimeDomainModel:
     """`what` is the subject of the error's sentence, such as 'The exact likelihood'."""
     model = require_model(given)
-    if not isinstance(model, StateSpaceModel):
+    if not (isinstance(model, TimeDomainModel) and model.has_time_domain):
         raise ModelError(
-            f"{what} needs a state space, and {model.name} is given by its process alone.",
-            "Use the Whittle likelihood, or write the model's equations as a Model.",
+            f"{what} needs a state space or a moving average, and the process of {model.name} is neither.",
+            "Use the Whittle likelihood, or return a MovingAverage.",
         )
     return model
+
+
+def require_state_space(model: TimeDomainModel, what: str) -> None:
+    if not model.has_state_space:
+        raise ModelError(
+            f"{what} needs a state space, and the solution of {model.name} is a moving average.",
+            "Leave it out, or solve a model without households to first order.",
+        )

@@ -1,0 +1,1 @@
+"""The solver in sequence space, where a solution is its impulse responses."""

@@ -1,0 +1,17 @@
+"""A Gaussian log density, in the parts that a search can rescale."""
+
+from typing import NamedTuple
+
+from jax import Array
+from jaxtyping import Bool, Float
+
+
+class Density(NamedTuple):
+    """The log density is constant - quadratic / 2."""
+
+    constant: Array
+    quadratic: Array
+    is_regular: Array
+    is_accurate: Array
+
+
