@@ -1,6 +1,6 @@
 """The two built-in models with households, in sequence-jacobian. `households.py` runs this in its own Python.
 
-    python sequence_jacobian_worker.py MODEL POINTS DATA.npy ANSWERS.npz [--time]
+python sequence_jacobian_worker.py MODEL POINTS DATA.npy ANSWERS.npz [--time]
 """
 
 import json
@@ -128,7 +128,9 @@ class Hank:
 
 
 def jacobians_of(economy, steady, outputs=None, **settings):
-    return economy.households.jacobian(steady, economy.inputs, outputs or economy.outputs, HORIZON, **settings)
+    return economy.households.jacobian(
+        steady, economy.inputs, outputs or economy.outputs, HORIZON, **settings
+    )
 
 
 def equilibrium_of(economy, steady, jacobians, variables=None):

@@ -71,6 +71,7 @@ from .solvers.planner_model import LinearQuadratic as LinearQuadratic
 from .solvers.policy_iteration.solution import GlobalSolution as GlobalSolution
 from .solvers.policy_iteration.solution import solve_global as solve_global
 from .solvers.pruned_solution import PrunedSolution as PrunedSolution
+from .solvers.sequence.distribution import SolvedHouseholds as SolvedHouseholds
 from .solvers.solution import Solution as Solution
 from .solvers.solve import solve as solve
 from .statespace.moving_average import MovingAverage as MovingAverage

@@ -366,6 +366,7 @@ def sample(
             *objective.model.origin.notes_on_changing(region.names),
             *objective.remarks(centre),
             *objective.approximation_remarks(centre, {}),
+            *objective.accuracy_notes(centre),
             *prior.notes,
             *idle_notes(objective, region, centre),
             *unseen_mean_notes(objective, region, centre),

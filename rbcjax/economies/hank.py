@@ -37,7 +37,9 @@ def _hand_to_mouth(unearned: Array, wage: Array, p: Names) -> tuple[Array, Array
 
     def improved(guess: Array) -> Array:
         consumption, hours = _choices(guess, wage, p)
-        return guess + (consumption - wage * hours - unearned) / (p.eis * consumption + p.frisch * wage * hours)
+        return guess + (consumption - wage * hours - unearned) / (
+            p.eis * consumption + p.frisch * wage * hours
+        )
 
     without_unearned = -(jnp.log(wage) + p.frisch * jnp.log(wage / p.phi)) / (p.eis + p.frisch)
     guess = jnp.minimum(without_unearned, -jnp.log(jnp.maximum(unearned, 1e-9)) / p.eis)
@@ -64,6 +66,7 @@ def _working_and_saving(expected: Array, grid: HouseholdGrid, now: Names, p: Nam
         "marginal_value": (1 + now.r) * jnp.exp(-jnp.log(consumption) / p.eis),
         "assets": jnp.where(is_constrained, 0, assets),
         "consumption": consumption,
+        "cash": unearned,
         "labour": grid.income * jnp.where(is_constrained, most_hours, hours),
     }
 
@@ -94,10 +97,24 @@ def _shared(variables: str, parameters: dict[str, Declaration]) -> dict[str, Any
     """The arguments of `Model` that both models have, with these further variables and parameters."""
     of_shocks: dict[str, Declaration] = {}
     for name, (persistence, size) in _SHOCKS.items():
-        of_shocks[f"rho_{name}"] = Parameter(persistence, -1, 1, bounds=(0, 0.98), description=f"persistence of {name}")
-        of_shocks[f"sigma_{name}"] = Parameter(size, 0, bounds=(0, 1), description=f"size of the {name} shock")
+        of_shocks[f"rho_{name}"] = Parameter(
+            persistence, -1, 1, bounds=(0, 0.98), description=f"persistence of {name}"
+        )
+        of_shocks[f"sigma_{name}"] = Parameter(
+            size, 0, bounds=(0, 1), description=f"size of the {name} shock"
+        )
     return {
-        "variables": ["dy", "inflation", "rate", "output", "consumption", "w", "r", *variables.split(), *_SHOCKS],
+        "variables": [
+            "dy",
+            "inflation",
+            "rate",
+            "output",
+            "consumption",
+            "w",
+            "r",
+            *variables.split(),
+            *_SHOCKS,
+        ],
         "logs": "output consumption w",
         "shocks": {f"e_{name}": f"sigma_{name}" for name in _SHOCKS},
         "parameters": {
@@ -106,7 +123,9 @@ def _shared(variables: str, parameters: dict[str, Declaration]) -> dict[str, Any
             "phi_pi": Parameter(1.5, bounds=(1.1, 4), description="response of the rate to inflation"),
             "phi_y": Parameter(0.0, bounds=(0, 1), description="response of the rate to output"),
             "mu": Parameter(1.2, 1, bounds=(1.05, 1.5), description="gross markup"),
-            "eis": Parameter(0.5, 0, bounds=(0.25, 1.5), description="elasticity of intertemporal substitution"),
+            "eis": Parameter(
+                0.5, 0, bounds=(0.25, 1.5), description="elasticity of intertemporal substitution"
+            ),
             "frisch": Parameter(0.5, 0, bounds=(0.2, 2), description="Frisch elasticity of labour supply"),
             "interest": Parameter(0.005, bounds=(0.001, 0.015), description="real rate in the steady state"),
             **parameters,
@@ -143,7 +162,9 @@ def hank(points: int = ASSET_POINTS) -> Model:
         steady_state=steady_state,
         **_shared("dividends taxes assets labour", parameters),
     )
-    return model.calibrate(beta=lambda steady, p: steady.assets - p.debt, phi=lambda steady, p: steady.labour - 1)
+    return model.calibrate(
+        beta=lambda steady, p: steady.assets - p.debt, phi=lambda steady, p: steady.labour - 1
+    )
 
 
 def rank() -> Model:
@@ -152,7 +173,8 @@ def rank() -> Model:
     def equations(lag: Names, now: Names, lead: Names, shock: Names, p: Names) -> dict[str, Scalar]:
         return {
             **_firms_and_policy(lag, now, lead, shock, p),
-            "Euler equation": (lead.consumption / now.consumption) ** (1 / p.eis) - (1 + lead.r) / (1 + p.interest),
+            "Euler equation": (lead.consumption / now.consumption) ** (1 / p.eis)
+            - (1 + lead.r) / (1 + p.interest),
             "labour supply": now.w * p.mu - now.output ** (1 / p.frisch) * now.consumption ** (1 / p.eis),
             "goods market": now.output - now.consumption - now.spending - _price_adjustment(now, p),
         }

@@ -23,8 +23,12 @@ ASSET_POINTS = 500
 
 def income_risk() -> dict[str, Declaration]:
     return {
-        "rho_e": Parameter(0.966, 0, 1, bounds=(0.8, 0.99), description="persistence of a household's log efficiency"),
-        "sigma_e": Parameter(0.5, 0, bounds=(0.2, 0.9), description="its standard deviation across households"),
+        "rho_e": Parameter(
+            0.966, 0, 1, bounds=(0.8, 0.99), description="persistence of a household's log efficiency"
+        ),
+        "sigma_e": Parameter(
+            0.5, 0, bounds=(0.2, 0.9), description="its standard deviation across households"
+        ),
     }
 
 
@@ -65,12 +69,16 @@ def krusell_smith(points: int = ASSET_POINTS) -> Model:
             "sigma": Parameter(0.01, 0, prior=size, description="standard deviation of the technology shock"),
             "alpha": Parameter(0.11, 0, 1, bounds=(0.05, 0.4), description="capital's share"),
             "delta": Parameter(0.025, 0, 1, bounds=(0.01, 0.1), description="depreciation rate"),
-            "interest": Parameter(0.01, bounds=(0.002, 0.02), description="interest rate in the steady state"),
+            "interest": Parameter(
+                0.01, bounds=(0.002, 0.02), description="interest rate in the steady state"
+            ),
             "beta": Parameter(0.98, 0, 1, description="discount factor"),
             **income_risk(),
         },
         derived=lambda p: {"productivity": (p.alpha / (p.interest + p.delta)) ** -p.alpha},
-        households=Households(_saving, asset_grid(0, 200, points), lambda p: rouwenhorst(p.rho_e, p.sigma_e, 7)),
+        households=Households(
+            _saving, asset_grid(0, 200, points), lambda p: rouwenhorst(p.rho_e, p.sigma_e, 7)
+        ),
         equations=_equations,
         steady_state=_steady_state,
         observables="dy",

@@ -190,7 +190,9 @@ class Definition:
             return scalars({f"equation {j + 1}": r for j, r in enumerate(found)}, "`equations`")
         return {f"equation '{n}'": r for n, r in scalars(found, "`equations`").items()}  # type: ignore[arg-type]
 
-    def residuals(self, lag: Array, now: Array, lead: Array, shock: Array, steady: Array, values: Values) -> Array:
+    def residuals(
+        self, lag: Array, now: Array, lead: Array, shock: Array, steady: Array, values: Values
+    ) -> Array:
         """An aggregate's residual is its deviation, from which a solver takes the households' response."""
         dates = [variable_names(vector, self.variables, self.logs) for vector in (lag, now, lead)]
         deviations = [now[j] - steady[j] for j in map(self.variables.index, self.aggregates)]

@@ -19,8 +19,8 @@ from rbcjax.runtime import limits
 from rbcjax.runtime.errors import ModelError, SolutionError, listing, require_known
 from rbcjax.runtime.status import Status
 from rbcjax.statespace.bands import QUARTERLY
-from rbcjax.statespace.process import LinearProcess
 from rbcjax.statespace.moving_average import MovingAverage
+from rbcjax.statespace.process import LinearProcess
 from rbcjax.statespace.system import StateSpace
 from rbcjax.statespace.time_domain_model import TimeDomainModel
 
@@ -106,7 +106,9 @@ class ProcessModel(TimeDomainModel):
 
     @cached_property
     def has_time_domain(self) -> bool:
-        return isinstance(jax.eval_shape(self.for_estimation().system, self.parameters.defaults)[0], MovingAverage)
+        return isinstance(
+            jax.eval_shape(self.for_estimation().system, self.parameters.defaults)[0], MovingAverage
+        )
 
     def for_estimation(self) -> Self:
         """A mistake in `process` shows here, before anything compiles."""

@@ -266,7 +266,9 @@ class Moments:
 
     def __call__(self, model: Specification, params: Params | None = None) -> Array:
         """Population values under `jit`, `grad` and `vmap`; NaN where the model fails."""
-        return _traceable(self, model.moved_by(params), projects_by_default(model), model.parameters.vector(params))
+        return _traceable(
+            self, model.moved_by(params), projects_by_default(model), model.parameters.vector(params)
+        )
 
     def _require_room(self, simulation: Simulation | None) -> None:
         if simulation is not None:

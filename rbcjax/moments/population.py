@@ -123,7 +123,9 @@ def filtered_variance_by_shock(system: LinearSystem, filter: Filter, projected: 
     return parts.T, exists.all(axis=0)
 
 
-def _moving_average_samples(process: MovingAverage, key: Array, length: int, count: int) -> tuple[Array, Array]:
+def _moving_average_samples(
+    process: MovingAverage, key: Array, length: int, count: int
+) -> tuple[Array, Array]:
     """A variable with a unit root is the sum of its changes."""
     increments = _increments(process)  # type: ignore[arg-type]
     assert isinstance(increments, MovingAverage)

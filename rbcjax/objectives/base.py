@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping
 import copy
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import is_dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple, Protocol, Self, runtime_checkable
@@ -138,8 +138,6 @@ class Objective(Protocol):
     takes_treatment: bool = False
     # Whether outliers and changing volatility have been looked for. In a clean sample no treatment is needed.
     is_robust: bool = False
-    # Whether its value can jump as the parameters move.
-    is_discontinuous: bool = False
 
     def __init__(self, model: Specification, data: Data, observables: str | Iterable[str] | None) -> None:
         model, sample = matched(model, data, observables, self.takes_any_series)
@@ -177,6 +175,11 @@ class Objective(Protocol):
         """Whether one evaluation takes milliseconds however small the model, so that a search should make few."""
         return self.model.is_costly
 
+    @property
+    def is_discontinuous(self) -> bool:
+        """Whether its value can jump as the parameters move."""
+        return self.model.can_jump
+
     def holding(self, vector: np.ndarray, moving: Iterable[str]) -> Self:
         """The same objective, whose kernels may rely on all but the `moving` parameters staying as in `vector`."""
         return self._with_model(self.model.holding(vector, moving))
@@ -207,7 +210,9 @@ class Objective(Protocol):
         value, status = guarded(kernel, self.model.parameters.vector(params), self.arrays)
         return value, status
 
-    def value_and_gradient(self, vector: np.ndarray, free: Iterable[str] | None = None) -> tuple[float, np.ndarray]:
+    def value_and_gradient(
+        self, vector: np.ndarray, free: Iterable[str] | None = None
+    ) -> tuple[float, np.ndarray]:
         """At one parameter vector; a failure is an error that explains it.
 
         If `free` is given, only the gradient's entries for those parameters can be relied on.

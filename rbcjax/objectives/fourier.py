@@ -21,8 +21,8 @@ from rbcjax.statespace.bands import BandLike
 from rbcjax.statespace.fourier import band_density, densities_by_frequency, joint_and_own_densities
 from rbcjax.statespace.kalman import Variances
 from rbcjax.statespace.specification import Specification, first_failure
-from rbcjax.statespace.time_domain_model import TimeDomainModel, require_time_domain
 from rbcjax.statespace.system import StateSpace
+from rbcjax.statespace.time_domain_model import TimeDomainModel, require_time_domain
 
 
 class BandSample(NamedTuple):

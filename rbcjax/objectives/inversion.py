@@ -39,6 +39,7 @@ from rbcjax.solvers.paths.regimes import (
 from rbcjax.solvers.paths.result import SolvedPath, in_levels
 from rbcjax.solvers.perturbation.first_order import solve_linear
 from rbcjax.solvers.perturbation.solvers import linearised
+from rbcjax.statespace.time_domain_model import require_state_space
 
 # Where a regime leaves the shocks less than this share of their effect on the data, it hides one of them.
 _LEAST_LOG_EFFECT = np.log(1e-9)
@@ -191,6 +192,7 @@ class InversionFilter(Objective):
     ) -> None:
         if not isinstance(model, Model) or model.structural.planner is not None:
             raise ModelError("The inversion filter needs a model's equations.", "Pass a Model with bounds.")
+        require_state_space(model, "The inversion filter")
         super().__init__(model, data, observables)
         self.notes = [note for note in self.notes if note.code != "constraints-ignored"]
         equations = self.model.equations

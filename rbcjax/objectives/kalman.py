@@ -50,8 +50,8 @@ from rbcjax.statespace.doubling import few_gaps
 from rbcjax.statespace.kalman import Variances
 from rbcjax.statespace.samples import numbered_samples
 from rbcjax.statespace.specification import Specification
-from rbcjax.statespace.time_domain_model import TimeDomainModel, require_state_space, require_time_domain
 from rbcjax.statespace.system import StateSpace
+from rbcjax.statespace.time_domain_model import TimeDomainModel, require_state_space, require_time_domain
 
 _variances_at = Direct(VarianceArrays.at, ())
 

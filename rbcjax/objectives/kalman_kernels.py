@@ -18,8 +18,8 @@ from rbcjax.statespace.innovations import Innovations, filtered_likelihood, inno
 from rbcjax.statespace.kalman import Belief, Variances, in_period
 from rbcjax.statespace.specification import first_failure
 from rbcjax.statespace.starts import FirstPeriods, diffuse_start, first_periods, wide_start
-from rbcjax.statespace.time_domain_model import TimeDomainModel
 from rbcjax.statespace.system import StateSpace
+from rbcjax.statespace.time_domain_model import TimeDomainModel
 
 InitialState: TypeAlias = Literal["stationary", "wide", "diffuse", "steady"]
 

@@ -24,6 +24,9 @@ from rbcjax.statespace.variance_parts import covariances_below
 Weights = Mapping[str | tuple[str, str], float]
 
 
+_FEW_DRAWS = 8
+
+
 class _Arrays(NamedTuple):
     # Axes (frequency, variable, variable): the weights on the covariances up to each frequency.
     weights: np.ndarray
@@ -125,6 +128,10 @@ class PolicyLoss(Objective):
         self.kernel = _Kernel(model, self.observables, tuple(by_frequency))
         by_covariance = np.multiply.outer(list(by_frequency.values()), self.weights.to_numpy())
         self.arrays = _Arrays(by_covariance, _drawn(model, draws))
+
+    @property
+    def is_costly(self) -> bool:
+        return self.model.is_costly or len(self.arrays.draws) > _FEW_DRAWS
 
     def describe_data(self) -> str:
         words = f"the variances of {listing(self.observables)}"

@@ -16,8 +16,8 @@ from jax import Array
 from rbcjax.runtime.arrays import Tree
 from rbcjax.runtime.errors import counted, require_known
 from rbcjax.statespace.kalman import Variances
-from rbcjax.statespace.time_domain_model import TimeDomainModel
 from rbcjax.statespace.system import StateSpace
+from rbcjax.statespace.time_domain_model import TimeDomainModel
 from rbcjax.statespace.with_factors import WithFactors, without_factors
 
 # The name of a span in which `--robust` found a large shock.

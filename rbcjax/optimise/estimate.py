@@ -20,8 +20,8 @@ from rbcjax.parameters.region import Region
 from rbcjax.runtime.notes import Note
 from rbcjax.runtime.presentation import Reportable
 from rbcjax.statespace.process import LinearProcess
-from rbcjax.statespace.time_domain_model import require_time_domain
 from rbcjax.statespace.system import StateSpace
+from rbcjax.statespace.time_domain_model import require_time_domain
 
 
 @dataclass(frozen=True, repr=False, eq=False)

@@ -120,7 +120,11 @@ class SharedSearch:
     ) -> None:
         self.objective, self.region, self.seed, self._effort = objective, region, seed, effort
         self._estimate = estimate
-        self.is_small = is_small(objective) and not objective.model.is_costly and region.searched_dimension <= FEW_DIMENSIONS
+        self.is_small = (
+            is_small(objective)
+            and not objective.model.is_costly
+            and region.searched_dimension <= FEW_DIMENSIONS
+        )
         is_affordable = self.is_small or bool(_steps(objective, region))
         self.is_global = is_affordable and not objective.model.search_hints.has_closed_form_start
         self.stopping = _AMONG_MANY if self.is_global else _ALONE

@@ -39,7 +39,11 @@ class DenseSmoother:
     """`series` has NaN where a value is missing, and `variances` a row for at least each of its periods."""
 
     def __init__(
-        self, process: MovingAverage, observables: tuple[str, ...], series: np.ndarray, variances: Variances | None
+        self,
+        process: MovingAverage,
+        observables: tuple[str, ...],
+        series: np.ndarray,
+        variances: Variances | None,
     ) -> None:
         from scipy.linalg import lapack
 
@@ -56,7 +60,9 @@ class DenseSmoother:
         noise = errors[:length] ** 2 + np.asarray(process.measurement_std)[rows] ** 2
         covariance = self._of_data @ self._of_data.T + np.diag(noise.ravel()[is_seen])
         self._factor, failure = lapack.dpotrf(covariance, lower=True, clean=True)
-        self.is_regular = not failure and bool(np.all(np.diag(self._factor) ** 2 > SMALLEST_PIVOT * np.diag(covariance)))
+        self.is_regular = not failure and bool(
+            np.all(np.diag(self._factor) ** 2 > SMALLEST_PIVOT * np.diag(covariance))
+        )
         if not self.is_regular:
             self._factor = np.eye(len(covariance))
         self._innovations = self._whitened((series - np.asarray(process.mean)[rows]).ravel()[is_seen])
@@ -67,7 +73,9 @@ class DenseSmoother:
     def _whitened(self, array: np.ndarray, transposed: bool = False) -> np.ndarray:
         from scipy.linalg import solve_triangular
 
-        return np.asarray(solve_triangular(self._factor, array, int(transposed), lower=True, check_finite=False))
+        return np.asarray(
+            solve_triangular(self._factor, array, int(transposed), lower=True, check_finite=False)
+        )
 
     def _loadings(self, periods: np.ndarray, rows: list[int], n_known: int) -> np.ndarray:
         """Of these variables in these periods, on the standard shocks before period `n_known`."""
@@ -99,7 +107,10 @@ class DenseSmoother:
         process, rows = self._process, self._rows(variables)
         of_future = self._loadings(n_periods + np.arange(n_ahead), rows, n_periods)
         with_innovations = self._whitened(self._of_data @ of_future.T).T
-        state = Normal(with_innovations @ self._innovations, of_future @ of_future.T - with_innovations @ with_innovations.T)
+        state = Normal(
+            with_innovations @ self._innovations,
+            of_future @ of_future.T - with_innovations @ with_innovations.T,
+        )
         size = len(of_future)
         later = np.pad(self._responses[1:, rows], [(0, n_ahead), (0, 0), (0, 0)])[:n_ahead]
         loading = np.zeros((len(process.variables), size))

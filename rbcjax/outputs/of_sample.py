@@ -1,7 +1,6 @@
 """The outputs over draws that need the data: smoothed series and historical decompositions."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd

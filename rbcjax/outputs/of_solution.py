@@ -18,8 +18,8 @@ from rbcjax.statespace.moving_average import MovingAverage
 from rbcjax.statespace.process import LinearProcess
 from rbcjax.statespace.smoother import structural_direct
 from rbcjax.statespace.specification import Specification
-from rbcjax.statespace.time_domain_model import TimeDomainModel
 from rbcjax.statespace.system import StateSpace
+from rbcjax.statespace.time_domain_model import TimeDomainModel
 from rbcjax.statespace.variance_parts import variances_below
 
 MEASUREMENT_ERROR = "measurement error"

@@ -30,7 +30,9 @@ def impulse_responses(process: LinearProcess, horizon: int = REPORTED_HORIZON) -
     """The responses to shocks of one standard deviation."""
     if isinstance(process, MovingAverage):
         paths = np.asarray(process.responses)[:horizon] @ np.asarray(process.shock_factor)
-        return Responses(np.pad(paths, [(0, horizon - len(paths)), (0, 0), (0, 0)]), process.variables, process.shocks)
+        return Responses(
+            np.pad(paths, [(0, horizon - len(paths)), (0, 0), (0, 0)]), process.variables, process.shocks
+        )
     if not isinstance(process, StateSpace):
         return Responses(np.asarray(process.impulse_responses(horizon)), process.variables, process.shocks)
     # These few products take less time on the host than compiling them would.

@@ -103,7 +103,10 @@ def _effects_in_state_space(system: StateSpace, shocks: np.ndarray, rows: np.nda
 
 
 def parts_by_source(
-    system: StateSpace | MovingAverage, variables: np.ndarray, shocks: np.ndarray, rows: np.ndarray | slice = slice(None)
+    system: StateSpace | MovingAverage,
+    variables: np.ndarray,
+    shocks: np.ndarray,
+    rows: np.ndarray | slice = slice(None),
 ) -> np.ndarray:
     """The historical decomposition, with last axes (period, variable, source) and any before them for draws.
 

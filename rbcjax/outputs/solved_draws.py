@@ -20,8 +20,8 @@ from rbcjax.statespace.linear_system import LinearSystem
 from rbcjax.statespace.moving_average import MovingAverage
 from rbcjax.statespace.smoother import SmoothedPath, SmootherSetup, smoothed_path
 from rbcjax.statespace.specification import Specification
-from rbcjax.statespace.time_domain_model import TimeDomainModel
 from rbcjax.statespace.system import StateSpace
+from rbcjax.statespace.time_domain_model import TimeDomainModel
 
 
 class SmootherInputs(NamedTuple):
@@ -156,7 +156,9 @@ class SolvedDraws:
         length = data.shape[1]
         n_periods = length if n_periods is None else n_periods
         if n_periods not in self._paths and isinstance(self.processes, MovingAverage):
-            self._paths[n_periods] = stacked([smoother.path() for smoother in self._dense_smoothers(n_periods)])
+            self._paths[n_periods] = stacked(
+                [smoother.path() for smoother in self._dense_smoothers(n_periods)]
+            )
         if n_periods not in self._paths:
             series = np.full_like(outside[:, : length + 1], np.nan)
             series[:, :n_periods] = data[:, :n_periods] - outside[:, :n_periods]
@@ -192,7 +194,11 @@ class SolvedDraws:
             for smoother in self._dense_smoothers(n_periods)
         ]
         systems, state, is_regular = stacked(by_draw)
-        return systems, state, np.where((self.statuses == Status.OK) & ~is_regular, Status.SINGULAR, self.statuses)
+        return (
+            systems,
+            state,
+            np.where((self.statuses == Status.OK) & ~is_regular, Status.SINGULAR, self.statuses),
+        )
 
     def statuses_after(self, path: SmoothedPath) -> np.ndarray:
         """A draw at which the model solves can still give the data no likelihood."""

@@ -42,12 +42,23 @@ class Parameterised:
 
     def moved_by(self, params: Params | None) -> Self:
         """`holding`, where only the parameters that are named can differ from their defaults."""
-        named = [name for name in params or () if name in self.parameters or name in self.parameters.simplexes]
+        named = [
+            name for name in params or () if name in self.parameters or name in self.parameters.simplexes
+        ]
         return self.holding(self.parameters.defaults, self.parameters.expand(named))
 
     @property
     def is_costly(self) -> bool:
         """Whether a solution takes milliseconds, however few the variables."""
+        return False
+
+    @property
+    def has_households(self) -> bool:
+        return False
+
+    @property
+    def can_jump(self) -> bool:
+        """Whether the solution has small jumps as the parameters that are not held move."""
         return False
 
     def accuracy_notes(self, vector: np.ndarray, variables: tuple[str, ...]) -> list[Note]:

@@ -37,9 +37,10 @@ _ROBUST_TABLES = ("outliers", "volatility")
 _RECURSIVE_TABLES = "recursive_(summary|scores|forecasts|estimates)"
 _PATH_TABLES = "path_(overview|levels|deviations|shocks|binds|unconstrained)"
 _OUTPUT_TABLES = (f"({'|'.join(OUTPUTS)})_bands", "variance_shares", "(moments|correlations)_summary")
+_HOUSEHOLD_TABLES = "(wealth|by_wealth|wealth_distribution|wealth_responses)(_.+)?"
 # Regular expressions for the names of each job's tables.
 TABLES: dict[type, list[str]] = {
-    SolveOptions: ["steady_state", "rules", "linear_rules", "responses", "responses_.+"],
+    SolveOptions: ["steady_state", "rules", "linear_rules", "responses", "responses_.+", _HOUSEHOLD_TABLES],
     MomentsOptions: ["moments", "autocorrelations", "correlations", "chosen_moments", "watson"],
     IdentifyOptions: [
         *("strength", "information", "information_density", r"curve_\d+"),
@@ -53,6 +54,7 @@ TABLES: dict[type, list[str]] = {
         *("influence", "influence_by_period", "influence_by_frequency", "stability", "robust_estimates"),
         "priors",
         _PATH_TABLES,
+        _HOUSEHOLD_TABLES,
         *_ROBUST_TABLES,
         *_OUTPUT_TABLES,
     ],
@@ -101,7 +103,7 @@ _COMMAND_PREFIX = (
 _INPUT_OPTIONS = ("data", "targets", "mode_file", "workspace")
 
 
-def _tables(options: ModelOptions | CompareOptions, shocks: Sequence[str]) -> list[str]:
+def _tables(options: ModelOptions | CompareOptions, shocks: Sequence[str], has_households: bool) -> list[str]:
     if isinstance(options, CompareOptions):
         return TABLES[CompareOptions]
     unused = {table for table, option in _OPTION_OF_TABLE.items() if not getattr(options, option, None)}
@@ -117,13 +119,17 @@ def _tables(options: ModelOptions | CompareOptions, shocks: Sequence[str]) -> li
         options.against or options.against_params or options.nearest
     ):
         unused |= {"points", "distance", "power"}
+    if not has_households:
+        unused.add(_HOUSEHOLD_TABLES)
     by_shock = "|".join(file_stem(f"responses_{shock}") for shock in shocks) or "responses"
     return [
         by_shock if name == "responses_.+" else name for name in TABLES[type(options)] if name not in unused
     ]
 
 
-def file_pattern(options: ModelOptions | CompareOptions, shocks: Sequence[str]) -> str:
+def file_pattern(
+    options: ModelOptions | CompareOptions, shocks: Sequence[str], has_households: bool = False
+) -> str:
     """A regular expression for the name of every file that the job's report may have."""
     files = [re.escape(RESULT_FILE), re.escape(PAGE_FILE)]
     if isinstance(options, RunOptions):
@@ -137,7 +143,7 @@ def file_pattern(options: ModelOptions | CompareOptions, shocks: Sequence[str]) 
         if options.workspace is not None:
             files.append(re.escape(workspace_name(model)))
     else:
-        files.append(rf"({'|'.join(_tables(options, shocks))})\.(csv|tex)")
+        files.append(rf"({'|'.join(_tables(options, shocks, has_households))})\.(csv|tex)")
     if isinstance(options, SampleOptions | ForecastOptions):
         files.append(_DRAWS_FILE)
     if isinstance(options, EstimateOptions | SampleOptions | ForecastOptions):
@@ -160,7 +166,9 @@ def _require_inputs_kept(options: ModelOptions | CompareOptions, written: Sequen
             )
 
 
-def require_room(options: ModelOptions | CompareOptions, shocks: Sequence[str]) -> None:
+def require_room(
+    options: ModelOptions | CompareOptions, shocks: Sequence[str], has_households: bool = False
+) -> None:
     """Raise if the job could need a name that a file of the user's has. `shocks` are its model's."""
     if options.out is None or not os.path.isdir(options.out):
         return
@@ -169,7 +177,9 @@ def require_room(options: ModelOptions | CompareOptions, shocks: Sequence[str]) 
         present = os.listdir(folder)
     except OSError as error:
         raise refusal(folder, error) from None
-    pattern = re.compile(file_pattern(options, shocks), re.IGNORECASE if ignores_case(folder) else 0)
+    pattern = re.compile(
+        file_pattern(options, shocks, has_households), re.IGNORECASE if ignores_case(folder) else 0
+    )
     written = written_files(folder)
     require_replaceable(folder, filter(pattern.fullmatch, present), written)
     _require_inputs_kept(options, [folder / name for name in written])

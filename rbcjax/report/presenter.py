@@ -31,6 +31,7 @@ from rbcjax.report.fits import evaluation_report, fit_report, lr_report
 from rbcjax.report.forecasts import fan_chart, forecasts_report, recursive_report, score_chart
 from rbcjax.report.goodness_of_fit import fit_test_report, residual_chart, watson_report
 from rbcjax.report.grids import grid_report, grid_summary
+from rbcjax.report.households import households_report
 from rbcjax.report.identification import distance_report, identification_report
 from rbcjax.report.influence import influence_report, stability_report
 from rbcjax.report.job_files import require_room as require_room
@@ -79,6 +80,8 @@ def _job_report(result: JobResult) -> Report:
             report.include(report_of(part))
     if check := getattr(result, "robust_check", None):
         add_robust_check(report, check)
+    if isinstance(result, EstimateResult):
+        report.include(households_report(result.households))
     add_outputs(report, getattr(result, "outputs", {}))
     _attach_record(report, result)
     report.notes = list(dict.fromkeys([*report.notes, *result.notes]))

@@ -9,13 +9,15 @@ import pandas as pd
 from rbcjax.outputs.responses import Responses
 from rbcjax.report import figures
 from rbcjax.report.common import impulse_response_table
+from rbcjax.report.households import households_report
 from rbcjax.report.report import Report
 from rbcjax.report.tables import Table, plain, plain_rows
-from rbcjax.runtime.errors import counted
+from rbcjax.runtime.errors import counted, listing
 from rbcjax.runtime.notes import Note
 from rbcjax.solvers.policy_iteration.solution import GlobalSolution
 from rbcjax.solvers.pruned_solution import PrunedSolution
 from rbcjax.solvers.solution import Solution
+from rbcjax.statespace.moving_average import MovingAverage
 
 _MOST_TERMS = 21
 _MOST_COEFFICIENTS = 3_000_000
@@ -25,11 +27,15 @@ _POLICY_KEYS = ("policy_function", "rules")
 
 def solution_summary(solution: Solution, variables: Sequence[str] = ()) -> Report:
     policy, notes = _reported_policy(solution, variables)
-    return Report(solution.model.name, tables=_tables(solution, policy, variables), notes=list(notes))
+    return Report(
+        solution.model.name, tables=_tables(solution, policy, variables), notes=[*solution.notes, *notes]
+    )
 
 
-def _reported_policy(solution: Solution, variables: Sequence[str]) -> tuple[pd.DataFrame, list[Note]]:
-    """As text, the whole policy function of a large model would fill gigabytes."""
+def _reported_policy(solution: Solution, variables: Sequence[str]) -> tuple[pd.DataFrame | None, list[Note]]:
+    """As text, the whole policy function of a large model would fill gigabytes. A moving average has none."""
+    if not solution.model.has_state_space:
+        return None, []
     policy = solution.policy_function
     if policy.size <= _MOST_COEFFICIENTS or not isinstance(solution, PrunedSolution):
         return policy, []
@@ -48,14 +54,17 @@ def _linear_part(policy: pd.DataFrame) -> pd.DataFrame:
     return policy.loc[:, ["*" not in term for term in policy.columns.tolist()]]
 
 
-def _tables(solution: Solution, policy: pd.DataFrame, variables: Sequence[str]) -> list[Table]:
+def _tables(solution: Solution, policy: pd.DataFrame | None, variables: Sequence[str]) -> list[Table]:
     steady, equations = solution.steady_levels.to_frame(), solution.model.equations
     if logs := equations.logs:
         steady["log"] = solution.steady_state[[name for name in steady.index if name in logs]]
     trends = "Quantities with a trend are shown divided by it." if equations.trends else ""
     note = "Deviations from the steady state" + (", in logs for variables in logs." if logs else ".")
     shown = list(variables or solution.model.variables)
-    policy, steady = policy.loc[shown].rename_axis("variable"), steady.loc[shown]
+    steady = steady.loc[shown]
+    if policy is None:
+        return [Table("steady_state", "Steady state", steady.rename_axis("variable"), trends)]
+    policy = policy.loc[shown].rename_axis("variable")
     tables = [Table("rules", "Policy function (decision rules)", policy, note)]
     if isinstance(solution, PrunedSolution):
         steady = steady.assign(**{own.name: own for own in (solution.stochastic_steady_state, solution.mean)})
@@ -90,6 +99,25 @@ def _responses_of(solution: Solution, horizon: int, unit_shocks: bool) -> tuple[
     return Responses(paths, model.variables, model.shocks), size
 
 
+def _state_space_values(solution: Solution, policy: pd.DataFrame | None) -> dict[str, object]:
+    if policy is None:
+        return {}
+    return {**dict.fromkeys(_POLICY_KEYS, plain_rows(policy)), "roots": np.abs(solution.roots)}
+
+
+def _summary(solution: Solution) -> list[str]:
+    name = solution.model.name
+    lines = [f"{name} meets the Blanchard-Kahn conditions: it has a unique stable solution."]
+    if solution.households:
+        lines = [f"{name} has a unique stable solution: the winding number of its equations is zero."]
+    if isinstance(solution.process, MovingAverage):
+        lines.append(f"It is solved in sequence space, over {len(solution.process.responses):,} periods.")
+    if solution.households and len(solution.derived):
+        values = listing(f"{name} = {value:.6g}" for name, value in solution.derived.items())
+        lines.append(f"The steady state sets {values}.")
+    return lines
+
+
 def solution_report(
     solution: Solution,
     horizon: int = 40,
@@ -120,14 +148,13 @@ def solution_report(
         "params": solution.params | solution.derived.to_dict(),
         "steady_state": solution.steady_state,
         "steady_levels": solution.steady_levels,
-        **dict.fromkeys(_POLICY_KEYS, plain_rows(policy)),
-        "roots": np.abs(solution.roots),
+        **_state_space_values(solution, policy),
         "irf": {
             shock: dict(zip(model.variables, paths[:, :, k].T, strict=True))
             for k, shock in enumerate(by_shock.shocks)
         },
     }
-    summary = [f"{model.name} meets the Blanchard-Kahn conditions: it has a unique stable solution."]
+    summary = _summary(solution)
     if isinstance(solution, PrunedSolution):
         values |= {"mean": solution.mean, "stochastic_steady_state": solution.stochastic_steady_state}
         start = "from the steady state" if solution._has_unit_roots else "on average over the states"
@@ -135,11 +162,11 @@ def solution_report(
             f"It is solved to order {model.solver.order}, and pruned. Impulse responses are generalised: the "
             f"change in the expected path, {start}."
         )
-    return Report(
+    report = Report(
         title=f"{model.name}: {model.solver.name} solution",
         values={key: value if key in _POLICY_KEYS else plain(value) for key, value in values.items()},
         summary=summary,
-        notes=[*model.notes, *notes],
+        notes=[*model.notes, *solution.notes, *notes],
         tables=[
             *_tables(solution, policy, variables),
             *responses,
@@ -152,3 +179,5 @@ def solution_report(
             size,
         ),
     )
+    report.include(households_report(solution.households, horizon))
+    return report

@@ -42,7 +42,9 @@ def has_large_arrays(subject: object) -> bool:
     """Whether this is a model without a state space, or a kernel or a filter of one."""
     if not getattr(subject, "has_state_space", True):
         return True
-    return any(has_large_arrays(getattr(subject, part)) for part in ("model", "filter") if hasattr(subject, part))
+    return any(
+        has_large_arrays(getattr(subject, part)) for part in ("model", "filter") if hasattr(subject, part)
+    )
 
 
 def outermost_jit(

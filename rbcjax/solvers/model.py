@@ -282,6 +282,14 @@ class Model(PickledWithFunctions, ReleasedNames):
     def has_state_space(self) -> bool:
         return self.solver.has_state_space
 
+    @property
+    def has_households(self) -> bool:
+        return self.equations.households is not None
+
+    @property
+    def can_jump(self) -> bool:
+        return self.solver.can_jump
+
     def accuracy_notes(self, vector: np.ndarray, variables: tuple[str, ...]) -> list[Note]:
         return self.solver.notes_at(self.structural, vector, variables)
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import jax
 import numpy as np
@@ -14,13 +15,17 @@ from rbcjax.outputs import second_moments
 from rbcjax.outputs.responses import Responses
 from rbcjax.parameters.space import as_names
 from rbcjax.runtime import limits
+from rbcjax.runtime.notes import Note
 from rbcjax.runtime.presentation import Reportable
 from rbcjax.runtime.status import Status
 from rbcjax.solvers.model import Model
 from rbcjax.solvers.perturbation.solvers import compiled_linearisation
+from rbcjax.solvers.sequence.distribution import SolvedHouseholds, solved_households
 from rbcjax.statespace.bands import BandLike
 from rbcjax.statespace.linear_system import require_stationary
+from rbcjax.statespace.moving_average import MovingAverage
 from rbcjax.statespace.system import StateSpace
+from rbcjax.statespace.time_domain_model import require_state_space
 
 Variables = str | Iterable[str] | None
 
@@ -34,8 +39,9 @@ class Solution(Reportable):
     Attributes:
         model: The model that was solved.
         params: Every parameter's value.
-        state_space: The same solution as arrays.
+        state_space: The same solution as arrays. In sequence space it is a `MovingAverage`.
         status: Always `Status.OK`, since a failure is an error.
+        notes: Where the horizon or the asset grid of a solution in sequence space is too short.
 
     Examples:
         >>> solution = rbc.solve(rbc.load_model("hansen"))
@@ -49,6 +55,19 @@ class Solution(Reportable):
     status: Status = Status.OK
     # Every parameter, as the steady state leaves it.
     _values: dict[str, float] = field(default_factory=dict)
+    notes: list[Note] = field(default_factory=list, kw_only=True)
+
+    @property
+    def process(self) -> StateSpace | MovingAverage:
+        """Another name for `state_space`."""
+        return self.state_space
+
+    @cached_property
+    def households(self) -> dict[str, SolvedHouseholds]:
+        """By the name of each block of households, their distribution, policies and responses."""
+        if not self.model.has_households or not isinstance(self.process, MovingAverage):
+            return {}
+        return solved_households(self.model.structural, np.array(list(self.params.values())), self.process)
 
     @property
     def steady_state(self) -> pd.Series:
@@ -78,6 +97,7 @@ class Solution(Reportable):
     @property
     def policy_function(self) -> pd.DataFrame:
         """Each variable's deviation from its steady state, on last period's states and on unit shocks."""
+        require_state_space(self.model, "A policy function")
         system = self.state_space
         columns = [*(f"{name}(-1)" for name in self.model.state_names), *system.shocks]
         return pd.DataFrame(np.hstack([system.loading, system.direct]), list(system.variables), columns)
@@ -90,6 +110,7 @@ class Solution(Reportable):
     @property
     def roots(self) -> np.ndarray:
         """The eigenvalues of the transition, largest first."""
+        require_state_space(self.model, "A list of roots")
         roots = np.linalg.eigvals(np.asarray(self.state_space.transition))
         return np.asarray(roots[np.argsort(-np.abs(roots), kind="stable")])
 
@@ -98,6 +119,7 @@ class Solution(Reportable):
 
         For a planner's problem, these are its first-order conditions with everything seen.
         """
+        self.model.structural.require_no_households("One period's linearisation")
         equations = self.model.equations
         linear = compiled_linearisation(self.model.structural, np.array(list(self.params.values())))
         columns = [
@@ -178,7 +200,9 @@ class Solution(Reportable):
         limits.SEED.check(seed)
         system = self.state_space
         key = jax.random.key(seed)
-        if system.is_stationary():
+        if not self.model.has_state_space:
+            path = require_stationary(system).simulate(key, length)
+        elif system.is_stationary():
             path = system.simulate(key, length)
         else:
             # The stationary part draws the start; the whole system carries it on.

@@ -8,7 +8,7 @@ from rbcjax.solvers.model import Model
 from rbcjax.solvers.perturbation.solvers import HigherOrder
 from rbcjax.solvers.pruned_solution import PrunedSolution, pruned_solution
 from rbcjax.solvers.solution import Solution
-from rbcjax.solvers.solver import Solver, compiled_solution
+from rbcjax.solvers.solver import Solver
 
 
 @overload
@@ -22,7 +22,7 @@ def solve(
 def solve(
     model: Model, params: Params | None = None, *, order: int | None = None, solver: Solver | None = None
 ) -> Solution:
-    """Find a model's steady state and its policy function.
+    """Find a model's steady state and its policy function, or in sequence space its impulse responses.
 
     Args:
         model: A `Model` or a `LinearQuadratic`.
@@ -53,6 +53,7 @@ def solve(
     if isinstance(model.solver, HigherOrder):
         return pruned_solution(model, model.solver, vector)
     system = model.solved(vector)
-    values = compiled_solution(model.solver, model.structural, vector).values
+    values = model.solver.on_host(model.structural, vector).values
     as_numbers = {name: value.item() for name, value in values.items()}
-    return Solution(model, model.parameters.named(vector), system, _values=as_numbers)
+    notes = model.accuracy_notes(vector, model.variables)
+    return Solution(model, model.parameters.named(vector), system, _values=as_numbers, notes=notes)

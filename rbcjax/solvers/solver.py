@@ -63,6 +63,11 @@ class Solver(ABC):
         """Whether a solution takes milliseconds, however few the variables."""
         return False
 
+    @property
+    def can_jump(self) -> bool:
+        """Whether the solution has small jumps as the parameters that are not held move."""
+        return False
+
     def notes_at(self, model: StructuralModel, vector: np.ndarray, variables: tuple[str, ...]) -> list[Note]:
         """What a reader should know about the accuracy of these variables' solution."""
         return []

@@ -46,7 +46,9 @@ def sample_covariance(process: MovingAverage, length: int, variances: Variances 
         return _block_toeplitz(by_lag, by_lag[1:].mT).reshape(size, size)
     factors = jnp.asarray(variances.shock_scales)[:, :, None] * process.shock_factor[None]
     description, arrays = process.tree_flatten()[::-1]
-    at_first = sample_covariance(MovingAverage.tree_unflatten(description, (*arrays[:-1], factors[0])), length)
+    at_first = sample_covariance(
+        MovingAverage.tree_unflatten(description, (*arrays[:-1], factors[0])), length
+    )
     responses = jnp.pad(process.responses, [(0, length), (0, 0), (0, 0)])[:length]
     on_shocks = _block_toeplitz(responses, jnp.zeros_like(responses[1:])).reshape(size, length, -1)
     changes = factors @ factors.mT - (factors[0] @ factors[0].T)[None]
@@ -94,7 +96,9 @@ def _density(covariance: Array, values: Array) -> Density:
     return Density(-(is_seen.sum() * _LOG_2PI + log_det) / 2, quadratic, is_regular, jnp.bool(True))
 
 
-def sample_density(process: MovingAverage, data: Array, variances: Variances | None, presample: int) -> Density:
+def sample_density(
+    process: MovingAverage, data: Array, variances: Variances | None, presample: int
+) -> Density:
     """Of the periods after the presample, given those in it."""
     covariance, values = sample_covariance(process, len(data), variances), (data - process.mean[None]).ravel()
     whole = _density(covariance, values)
@@ -102,7 +106,9 @@ def sample_density(process: MovingAverage, data: Array, variances: Variances | N
         return whole
     given = slice(presample * data.shape[1])
     first = _density(covariance[given, given], values[given])
-    return whole._replace(constant=whole.constant - first.constant, quadratic=whole.quadratic - first.quadratic)
+    return whole._replace(
+        constant=whole.constant - first.constant, quadratic=whole.quadratic - first.quadratic
+    )
 
 
 def converted(covariance: Array, given: Array, is_inverse: bool = False) -> tuple[Array, Array, Array]:
@@ -130,7 +136,9 @@ def _in_waves(
     is_sine = (np.arange(n_counted) % 2 == 0) & (numbers > 0)
     angles = 2 * np.pi / n_counted * np.outer(numbers, np.arange(n_counted)) - np.pi / 2 * is_sine[:, None]
     rotation = np.eye(length)
-    rotation[presample:, presample:] = np.cos(angles) * np.sqrt(fourier_multiplicity(n_counted)[numbers, None] / n_counted)
+    rotation[presample:, presample:] = np.cos(angles) * np.sqrt(
+        fourier_multiplicity(n_counted)[numbers, None] / n_counted
+    )
 
     def rotated(matrix: Array) -> Array:
         return (rotation @ matrix.reshape(length, -1)).reshape(matrix.shape)

@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 from jax import Array
-from jaxtyping import Bool, Float
 
 
 class Density(NamedTuple):
@@ -13,5 +12,3 @@ class Density(NamedTuple):
     quadratic: Array
     is_regular: Array
     is_accurate: Array
-
-

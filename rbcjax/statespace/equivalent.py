@@ -39,7 +39,10 @@ class EquivalentSample(NamedTuple):
 
 
 def equivalent_sample(
-    system: StateSpace | MovingAverage, data: Float[Array, "periods series"], variances: Variances | None, presample: int = 0
+    system: StateSpace | MovingAverage,
+    data: Float[Array, "periods series"],
+    variances: Variances | None,
+    presample: int = 0,
 ) -> EquivalentSample:
     """NaN is a missing value. A complete sample with constant variances is its own equivalent."""
     innovations = innovations_of(system, data, variances)

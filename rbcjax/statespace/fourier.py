@@ -25,12 +25,12 @@ from rbcjax.linalg.frequency_sums import weighted_products
 from rbcjax.linalg.lyapunov import solve_lyapunov
 from rbcjax.linalg.periodic import fourier_transfer
 from rbcjax.runtime.arrays import Tree
+from rbcjax.statespace import dense
 from rbcjax.statespace.bands import fourier_frequencies, fourier_multiplicity
 from rbcjax.statespace.density import Density
 from rbcjax.statespace.equivalent import equivalent_sample
-from rbcjax.statespace import dense
-from rbcjax.statespace.moving_average import MovingAverage
 from rbcjax.statespace.kalman import Belief, Variances, kalman_filter
+from rbcjax.statespace.moving_average import MovingAverage
 from rbcjax.statespace.system import StateSpace
 
 _LOG_2PI = np.log(2 * np.pi)
@@ -154,7 +154,9 @@ def densities_by_frequency(
     return density.constant - density.quadratic / 2
 
 
-def _by_frequency(system: StateSpace | MovingAverage, series: Array, is_used: Array, presample: int) -> Density:
+def _by_frequency(
+    system: StateSpace | MovingAverage, series: Array, is_used: Array, presample: int
+) -> Density:
     if isinstance(system, MovingAverage):
         return dense.density_by_frequency(system, series, is_used, presample)
     found, n = _regression(system, series, presample), series.shape[1]

@@ -25,8 +25,8 @@ from rbcjax.linalg.native.one_pass import in_one_pass
 from rbcjax.linalg.native.primitives import Matrices, Shape
 from rbcjax.runtime.arrays import Tree
 from rbcjax.statespace import dense
-from rbcjax.statespace.moving_average import MovingAverage
 from rbcjax.statespace.kalman import Belief, Variances, in_period
+from rbcjax.statespace.moving_average import MovingAverage
 from rbcjax.statespace.system import StateSpace
 
 _LOG_2PI = np.log(2 * np.pi)

@@ -96,7 +96,9 @@ class MovingAverage:
             )
         self.mean = _by_variable(mean, len(self.variables), "mean")
         self.measurement_std = _by_variable(measurement_std, len(self.variables), "measurement_std")
-        self.shock_factor = jnp.asarray(np.eye(len(self.shocks)) if shock_factor is None else shock_factor, float)
+        self.shock_factor = jnp.asarray(
+            np.eye(len(self.shocks)) if shock_factor is None else shock_factor, float
+        )
         if self.shock_factor.shape != (len(self.shocks),) * 2:
             cause = f"`shock_factor` has the shape {self.shock_factor.shape}."
             raise ModelError(cause, "Give a matrix with a row and a column for each shock.")
@@ -213,7 +215,9 @@ class MovingAverage:
         if horizon is not None:
             by_shock = jnp.sum(self.impulse_responses(horizon) ** 2, axis=0)
             return jnp.hstack([by_shock, self.measurement_std[:, None] ** 2])
-        lower, upper = self.variances_below((0, np.pi) if band is None else parse_band(band, per_year).frequencies)
+        lower, upper = self.variances_below(
+            (0, np.pi) if band is None else parse_band(band, per_year).frequencies
+        )
         return jnp.where(self.dies_out()[:, None], upper - lower, jnp.nan)
 
     def driven_by(self, shocks: Array) -> Array:

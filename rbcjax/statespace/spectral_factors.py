@@ -41,7 +41,10 @@ def factor_derivatives(
     if isinstance(system, MovingAverage):
         waves = np.exp(-1j * np.outer(frequencies, np.arange(len(s.responses))))
         moved = d.responses @ s.shock_factor + s.responses @ d.shock_factor[:, None]
-        transfer, changes = np.tensordot(waves, s.responses @ s.shock_factor, 1), np.tensordot(waves, moved, (1, 1))
+        transfer, changes = (
+            np.tensordot(waves, s.responses @ s.shock_factor, 1),
+            np.tensordot(waves, moved, (1, 1)),
+        )
         return FactorDerivatives(_joined(transfer, s.measurement_std), _joined(changes, d.measurement_std))
     resolvent = np.linalg.inv(
         np.exp(1j * frequencies)[:, None, None] * np.eye(len(s.transition)) - s.transition

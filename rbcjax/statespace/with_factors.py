@@ -17,8 +17,8 @@ from rbcjax.runtime.arrays import SameArray
 from rbcjax.runtime.errors import SolutionError
 from rbcjax.runtime.notes import Note
 from rbcjax.runtime.status import Status
-from rbcjax.statespace.time_domain_model import TimeDomainModel
 from rbcjax.statespace.system import StateSpace
+from rbcjax.statespace.time_domain_model import TimeDomainModel
 
 # Its median is about one, and its tail is heavy enough for a factor of ten.
 _PRIOR = Prior("inv_gamma", 1.5, np.inf)

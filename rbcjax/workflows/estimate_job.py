@@ -24,6 +24,9 @@ from rbcjax.runtime import limits
 from rbcjax.runtime.errors import RbcjaxError, SolutionError
 from rbcjax.runtime.notes import Note
 from rbcjax.runtime.status import Status
+from rbcjax.solvers.model import Model
+from rbcjax.solvers.sequence.distribution import SolvedHouseholds
+from rbcjax.solvers.solve import solve
 from rbcjax.statespace.specification import Specification, require_model
 from rbcjax.statespace.with_factors import without_factors
 from rbcjax.workflows.estimation import estimate, robust_check
@@ -47,6 +50,13 @@ def _watson(objective: Objective, params: Params, options: EstimateOptions) -> W
         data = data.interpolate(limit_area="inside")
     sample = replace(objective.observations, series=data, treatment=None)
     return watson_fit(model, sample, values, filter=filter, band=options.band)
+
+
+def _households_at(fit: Fit) -> dict[str, SolvedHouseholds]:
+    model = without_factors(fit.objective.model)
+    if not isinstance(model, Model) or not model.has_households:
+        return {}
+    return solve(model, {name: fit.params[name] for name in model.parameters}).households
 
 
 def _break_date(options: EstimateOptions) -> object:
@@ -165,4 +175,5 @@ def estimate_job(
         else None,
         confidence_sets=sets,
         outputs=asked_outputs(fit, options),
+        households=_households_at(fit),
     )

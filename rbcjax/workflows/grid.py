@@ -219,4 +219,5 @@ def _notes(job: Job, best: np.ndarray, varied: tuple[str, ...], axes: Mapping[st
                 "Extend it: a better one may lie beyond.",
             )
         )
+    notes += objective.accuracy_notes(best[0])
     return [*notes, *objective.remarks(best[0]), *objective.approximation_remarks(best[0], {})]

@@ -12,10 +12,11 @@ from rbcjax.objectives.endogenous_prior import EndogenousPrior
 from rbcjax.parameters.joint_prior import JointPrior
 from rbcjax.parameters.space import as_names
 from rbcjax.runtime import limits
-from rbcjax.runtime.errors import require_known
+from rbcjax.runtime.errors import RbcjaxError, require_known
 from rbcjax.solvers.model import Model
 from rbcjax.solvers.orders import at_order
 from rbcjax.solvers.paths.solver import notes_for_paths
+from rbcjax.solvers.sequence.solver import SequenceSpace
 from rbcjax.solvers.solve import solve
 from rbcjax.statespace.specification import Specification
 from rbcjax.workflows.counterfactual_jobs import path_job, rule_job
@@ -135,16 +136,31 @@ def _from_saved(options: ModelOptions, models: Sequence[Specification]) -> JobRe
     return replace(result, notes=[*notes, *(note for note in result.notes if note.code != "computed-once")])
 
 
+def _at_horizon(options: ModelOptions, models: list[Specification]) -> list[Specification]:
+    """An alternative takes the horizon of --sequence-space only if it is solved there anyway."""
+    if (horizon := getattr(options, "sequence_space", None)) is None:
+        return models
+    if not isinstance(models[0], Model) or models[0].order > 1:
+        cause = "--sequence-space is only for an economic model that is solved to first order."
+        raise RbcjaxError(cause, "Leave it out.")
+    return [
+        model.with_solver(SequenceSpace(horizon))
+        if isinstance(model, Model) and (j == 0 or not model.has_state_space)
+        else model
+        for j, model in enumerate(models)
+    ]
+
+
 def with_file_options(
     options: ModelOptions, models: Sequence[Specification]
 ) -> tuple[ModelOptions, list[Specification]]:
-    """The options with what a .mod file's estimation adds, and the models at the order that is asked for."""
+    """The options with what a .mod file's estimation adds, and the models with the solver that is asked for."""
     if getattr(options, "from_", None) is not None:
         first = models[0]
         # The saved result has the notes that hold for it.
         return options, [first._with_notes(()) if isinstance(first, Model) else first, *models[1:]]
     if isinstance(options, IdentifyOptions):
-        return options, [without_data_notes(models[0]), *models[1:]]
+        return options, _at_horizon(options, [without_data_notes(models[0]), *models[1:]])
     model = models[0]
     if isinstance(options, PathOptions) and isinstance(model, Model):
         return options, [model._with_notes(notes_for_paths(model.structural)), *models[1:]]
@@ -152,7 +168,7 @@ def with_file_options(
         options, model = as_stated(options, model)
     if order := getattr(options, "order", None):
         model = at_order(model, order)
-    return options, [model, *models[1:]]
+    return options, _at_horizon(options, [model, *models[1:]])
 
 
 def carry_out(options: ModelOptions, models: Sequence[Specification]) -> JobResult:

@@ -83,7 +83,7 @@ def moments_job(options: MomentsOptions, model: Model) -> MomentsResult:
     has_data = options.names_data or built_in_of(options)
     sample = read_data(model, options, for_moments=filter != "none") if has_data else None
     data = sample.series if sample else None
-    notes = [*model.notes, *(sample.notes if sample else ())]
+    notes = [*model.notes, *solution.notes, *(sample.notes if sample else ())]
     per_year = solution.model.per_year if data is None else periods_per_year(data.index)
     if data is not None:
         require_known(data.columns, model.variables, "variable")

@@ -24,6 +24,7 @@ from rbcjax.objectives.whittle import Whittle
 from rbcjax.reduced_form.arma import ARMA
 from rbcjax.runtime.errors import RbcjaxError
 from rbcjax.solvers.model import Model
+from rbcjax.solvers.paths.regimes import Search
 from rbcjax.statespace.specification import Specification
 from rbcjax.workflows.data import read_data
 from rbcjax.workflows.estimation import estimate
@@ -96,7 +97,7 @@ def _inversion_filter(model: Specification, options: LikelihoodOptions) -> Inver
     if options.look_ahead:
         settings["horizon"] = options.look_ahead
     if stated and stated.command_place is not None:
-        settings["most_iterations"] = stated.count("likelihood_maxit", 30)
+        settings["most_iterations"] = stated.count("likelihood_maxit", Search().most_iterations)
         settings["relaxes_slowly"] = bool(stated.count("likelihood_curb_retrench"))
     return InversionFilter(cast(Model, model), sample, list(sample.series.columns), **settings)
 

@@ -23,7 +23,7 @@ from rbcjax.workflows.results import JobResult
 def job_result(options: ModelOptions, models: Sequence[Specification]) -> JobResult:
     """The options and models are those that `with_file_options` returns."""
     if options.out is not None:
-        presenter().require_room(options, models[0].shocks)
+        presenter().require_room(options, models[0].shocks, models[0].has_households)
     return carry_out(options, models)
 
 

@@ -28,6 +28,7 @@ from rbcjax.runtime.notes import Note
 from rbcjax.runtime.presentation import Reportable
 from rbcjax.solvers.model import Model
 from rbcjax.solvers.paths.result import SolvedPath
+from rbcjax.solvers.sequence.distribution import SolvedHouseholds
 from rbcjax.solvers.solution import Solution
 from rbcjax.workflows.after_estimate.forecasting import Forecasts
 from rbcjax.workflows.grid import Grid
@@ -150,6 +151,7 @@ class EstimateResult(JobResult):
         robust_check: The outliers, the volatility and the robust estimate, unless that is `fit` itself.
         forecast: The forecast, if one was asked for. Its `frame` has the means and the bands.
         outputs: By name, the outputs over draws that were asked for.
+        households: By name, any blocks of households at the estimate.
     """
 
     options: EstimateOptions
@@ -165,6 +167,7 @@ class EstimateResult(JobResult):
     robust_check: RobustCheck | None = None
     forecast: Forecast | None = None
     outputs: dict[str, Bands] = field(default_factory=dict)
+    households: dict[str, SolvedHouseholds] = field(default_factory=dict)
 
     @property
     def outliers(self) -> pd.DataFrame:

@@ -18,8 +18,8 @@ from rbcjax.statespace.bands import Band, BandLike, band_or_all, per_year_of, st
 from rbcjax.statespace.quadrature import band_nodes
 from rbcjax.statespace.specification import Specification
 from rbcjax.statespace.spectral_factors import is_singular, spectral_factor, square_factor
-from rbcjax.statespace.time_domain_model import TimeDomainModel, require_time_domain
 from rbcjax.statespace.system import StateSpace
+from rbcjax.statespace.time_domain_model import TimeDomainModel, require_time_domain
 
 # It would take a billion observations to notice a distance this small.
 EQUIVALENT = 1e-9

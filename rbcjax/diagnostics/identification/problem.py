@@ -19,8 +19,8 @@ from rbcjax.runtime.status import Status
 from rbcjax.solvers.orders import require_first_order
 from rbcjax.statespace.bands import Band, BandLike, band_or_all, per_year_of
 from rbcjax.statespace.specification import Specification
-from rbcjax.statespace.time_domain_model import TimeDomainModel, require_time_domain
 from rbcjax.statespace.system import StateSpace
+from rbcjax.statespace.time_domain_model import TimeDomainModel, require_time_domain
 
 
 class Differentiated(NamedTuple):
@@ -75,7 +75,14 @@ class Problem:
         model, names = as_observed(model, observables)
         region = Region(model, params, free or model.free or list(model.parameters), bounds)
         vector = model.parameters.checked(params)
-        problem = cls(model.holding(vector, region.names), vector, region, names, band_or_all(band, per_year_of(model)), means)
+        problem = cls(
+            model.holding(vector, region.names),
+            vector,
+            region,
+            names,
+            band_or_all(band, per_year_of(model)),
+            means,
+        )
         variances = np.diag(model.stationary(vector, names).autocovariances(0)[0])
         if not variances.any():
             raise ModelError(f"No shock moves {listing(names, 6)}.", "Give the shocks standard deviations.")

@@ -81,7 +81,9 @@ class Households:
                 "Make one with asset_grid, as in asset_grid(0, 200, 500).",
             )
         if not 1e-13 <= self.tolerance <= 1e-6:
-            raise ModelError(f"The households' tolerance is {self.tolerance}.", "Give one from 1e-13 to 1e-6.")
+            raise ModelError(
+                f"The households' tolerance is {self.tolerance}.", "Give one from 1e-13 to 1e-6."
+            )
 
 
 @dataclass(frozen=True, eq=False)

@@ -95,5 +95,7 @@ def with_calibration(
     """One search meets the new targets together with any earlier ones."""
     sector = equations.households
     assert sector is not None
-    joined = replace(sector, calibrated={**sector.calibrated, **chosen}, targets=(*sector.targets, *targets.values()))
+    joined = replace(
+        sector, calibrated={**sector.calibrated, **chosen}, targets=(*sector.targets, *targets.values())
+    )
     return _with_sector(equations, joined)

@@ -127,7 +127,9 @@ def steady_economy(sector: Sector, parameters: Values, start: SteadyEconomy | No
         start = SteadyEconomy(jnp.zeros(len(sector.is_log)), unknowns, households)
     tolerance = 10 * sector.tolerance
     if not len(start.unknowns):
-        households = _households_at(sector, frozen, start.unknowns, start.households, jnp.array(sector.tolerance))
+        households = _households_at(
+            sector, frozen, start.unknowns, start.households, jnp.array(sector.tolerance)
+        )
         return _economy_at(sector, parameters, start.unknowns, households, tolerance)[1]
     found = _searched(sector, frozen, start)
 

@@ -31,11 +31,15 @@ def _anticipation(
     """By the distance to a change in one input: the changes in chosen assets, and in the aggregates."""
 
     def earlier(later: Array, distance: Array) -> tuple[Array, tuple[Array, Array]]:
-        policies = jax.tree.map(lambda now, before: jnp.where(distance, before, now), on_impact, backward(later))
+        policies = jax.tree.map(
+            lambda now, before: jnp.where(distance, before, now), on_impact, backward(later)
+        )
         return policies[MARGINAL_VALUE], (policies[ASSETS].ravel(), block.means(policies, distribution))
 
     # Saving each step's intermediate arrays for a gradient costs more than computing them again.
-    return lax.scan(jax.checkpoint(earlier, prevent_cse=False), on_impact[MARGINAL_VALUE], jnp.arange(horizon))[1]
+    return lax.scan(
+        jax.checkpoint(earlier, prevent_cse=False), on_impact[MARGINAL_VALUE], jnp.arange(horizon)
+    )[1]
 
 
 def _weighted_slopes(lottery: Lottery, policy: Array, distribution: Array, count: int) -> Array:
@@ -59,10 +63,14 @@ def _accumulated(news: Array) -> Array:
 def jacobians(block: Block, inputs: Array, values: Values, state: Stationary, horizon: int) -> list[Array]:
     """One array for each aggregate, in levels, with the axes (period, input, period of the input)."""
     distribution = state.distribution
-    policies, backward = jax.linearize(lambda later: block.policies(later, inputs, values), state.marginal_value)
+    policies, backward = jax.linearize(
+        lambda later: block.policies(later, inputs, values), state.marginal_value
+    )
     by_input = []
     for unit in jnp.eye(len(inputs)):
-        on_impact = jax.jvp(lambda now: block.policies(state.marginal_value, now, values), (inputs,), (unit,))[1]
+        on_impact = jax.jvp(
+            lambda now: block.policies(state.marginal_value, now, values), (inputs,), (unit,)
+        )[1]
         by_input.append(_anticipation(block, backward, on_impact, distribution, horizon))
     lottery = lottery_of(block, policies, values)
     by_aggregate = []

@@ -38,7 +38,11 @@ class Lottery(NamedTuple):
         upwards = distribution * self.upper_share
         ends = jnp.stack([(distribution - upwards).ravel(), upwards.ravel()], axis=1)
         # Both ends of an interval are added in one pass, and the upper ones are then moved into place.
-        sums = jnp.zeros_like(ends).at[positions].add(ends, mode="promise_in_bounds", wrap_negative_indices=False)
+        sums = (
+            jnp.zeros_like(ends)
+            .at[positions]
+            .add(ends, mode="promise_in_bounds", wrap_negative_indices=False)
+        )
         saved = sums[:, 0] + jnp.pad(sums[:-1, 1], (1, 0))
         return self.transition.T @ saved.reshape(distribution.shape)
 

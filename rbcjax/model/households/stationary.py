@@ -85,7 +85,9 @@ def converged(block: Block, inputs: Array, values: Values, start: Stationary, to
     """By iteration from `start`. It has no derivatives: `differentiable` gives it those."""
     marginal_value, policy_change = _converged_policy(block, inputs, values, start.marginal_value, tolerance)
     lottery = lottery_of(block, block.policies(marginal_value, inputs, values), values)
-    distribution, change = _converged_distribution(lottery, start.distribution, DISTRIBUTION_SHARE * tolerance)
+    distribution, change = _converged_distribution(
+        lottery, start.distribution, DISTRIBUTION_SHARE * tolerance
+    )
     return Stationary(marginal_value, distribution, policy_change, change)
 
 

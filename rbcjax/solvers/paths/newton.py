@@ -3,7 +3,7 @@
 The derivatives of a solution come from the implicit function theorem, and so cost one more linear system.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -226,11 +226,9 @@ def solved_path(
     return jnp.where(is_solved, path, jnp.nan), found.outcome
 
 
-def unsolved_error(problem: PathProblem, outcome: Outcome, origin: int = 0) -> SolutionError:
+def unsolved_error(labels: Sequence[str], outcome: Outcome, origin: int = 0) -> SolutionError:
     """`origin` is the number of periods before the first of the path that failed."""
-    where = (
-        f"In period {origin + outcome.period.item() + 1}, {problem.equations.labels[outcome.equation.item()]}"
-    )
+    where = f"In period {origin + outcome.period.item() + 1}, {labels[outcome.equation.item()]}"
     if np.isfinite(outcome.residual):
         cause = f"No path was found. {where} holds least, with a residual of {outcome.residual.item():.3g}."
     else:

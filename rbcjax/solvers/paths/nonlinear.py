@@ -22,6 +22,7 @@ from rbcjax.runtime import limits
 from rbcjax.runtime.errors import ModelError, RbcjaxError, SolutionError
 from rbcjax.runtime.notes import Note
 from rbcjax.runtime.status import Status
+from rbcjax.solvers.paths.households import household_path_failure, household_paths
 from rbcjax.solvers.paths.newton import Accuracy, Outcome, solved_path, unsolved_error
 from rbcjax.solvers.paths.problem import PathProblem, Setting
 from rbcjax.solvers.paths.scenario import Scenario
@@ -45,6 +46,7 @@ _STEADY_TOLERANCE = 1e-9
 @lru_cache(maxsize=32)
 def _problem_of(model: StructuralModel, is_native: bool) -> PathProblem:
     equations = model.equations
+    model.require_no_households("The extended path")
     if model.planner is not None:
         cause = f"{model.name} is a linear-quadratic approximation, and has no nonlinear path."
         raise ModelError(cause, "Write its first-order conditions as a Model.")
@@ -144,6 +146,8 @@ class _Nonlinear(PathSolver):
         return Accuracy(self.tolerance, self.most_iterations, self.homotopy)
 
     def shock_names(self, model: StructuralModel) -> Sequence[str]:
+        if model.equations.households is not None:
+            return list(model.equations.shocks)
         return problem_of(model).equations.exogenous
 
     def constraint_names(self, model: StructuralModel) -> Sequence[str]:
@@ -162,9 +166,13 @@ class _Nonlinear(PathSolver):
         return with_initial(rest.variables, scenario.initial, equations.variables, states, equations.logs)
 
     def failure(self, model: StructuralModel, vector: np.ndarray, computed: Computed) -> SolutionError:
+        if model.equations.households is not None:
+            return household_path_failure(model, vector, computed)
         status = Status(computed.outcome.status.item())
         if status is not Status.NO_STEADY_STATE:
-            return unsolved_error(problem_of(model), computed.outcome, computed.origin.item())
+            return unsolved_error(
+                problem_of(model).equations.labels, computed.outcome, computed.origin.item()
+            )
         linear = compiled_linearisation(model, vector)
         if not linear.holds.all():
             return explain(model.equations, linear, status)
@@ -180,7 +188,8 @@ class PerfectForesight(_Nonlinear):
     """The solver of a path on which all that a scenario holds is foreseen, from the period when it is learnt.
 
     It solves the nonlinear equations of all periods together, by Newton's method, and applies the model's
-    bounds. The economy is in a steady state after the last period.
+    bounds. The economy is in a steady state after the last period. A model with households is followed for at
+    least 300 periods, however few are shown, and has no homotopy.
 
     Args:
         periods: The length of the path.
@@ -201,6 +210,8 @@ class PerfectForesight(_Nonlinear):
         return "perfect foresight"
 
     def compute(self, model: StructuralModel, vector: Array, scenarios: list[Scenario]) -> Computed:
+        if model.equations.households is not None:
+            return household_paths(model, vector, scenarios, self.periods, self._accuracy)
         problem, parameters = problem_of(model), model.values_at(vector)
         equations, length = problem.equations, self.periods
         baseline = rest = _rest_at(model, parameters)

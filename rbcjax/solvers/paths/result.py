@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from rbcjax.linalg.stacked import LEAD
-from rbcjax.model.dated import DatedEquations
+from rbcjax.model.structural import StructuralModel
 from rbcjax.parameters.origin import Label
 from rbcjax.parameters.space import Params
 from rbcjax.runtime.errors import RbcjaxError, listing
@@ -93,21 +93,32 @@ def in_levels(values: np.ndarray, names: Sequence[str], logs: frozenset[str]) ->
     return own
 
 
-def horizon_notes(equations: DatedEquations, path: np.ndarray, terminal: np.ndarray) -> list[Note]:
-    """The terminal values hold only if the variables with leads have come near them."""
+def horizon_notes(
+    names: Sequence[str], foreseen: Iterable[int], path: np.ndarray, terminal: np.ndarray
+) -> list[Note]:
+    """The terminal values hold only if the variables that are `foreseen` have come near them."""
     gaps = np.abs(path - terminal)
     is_late = (gaps[-1] > _ARRIVED * gaps.max(axis=0)) & (
         gaps[-1] > 1e-9 * np.maximum(np.abs(terminal), 1e-3)
     )
-    late = [position for position in equations.dated(LEAD) if is_late[position]]
+    late = [position for position in foreseen if is_late[position]]
     if not late:
         return []
     share = (gaps[-1, late] / gaps[:, late].max(axis=0)).max()
     cause = (
-        f"In the last period, the gap of {listing((equations.variables[j] for j in late), 6)} from the "
+        f"In the last period, the gap of {listing((names[j] for j in late), 6)} from the "
         f"terminal value is still up to {share:.0%} of its largest. The end of the path is bent towards it."
     )
     return [Note("short-horizon", cause, "Ask for more periods, unless the model has a trend or ends there.")]
+
+
+def _foreseen(model: StructuralModel) -> tuple[Sequence[str], Iterable[int]]:
+    """All variables, and the positions of those that have leads or that households read."""
+    if (sector := model.equations.households) is None:
+        equations = problem_of(model).equations
+        return equations.variables, equations.dated(LEAD)
+    read = sector.positions(sector.definition.household_inputs)
+    return model.equations.variables, sorted({*model.equations.timing.forward, *read})
 
 
 def solve_path(
@@ -150,8 +161,9 @@ def solve_path(
         raise solver.failure(structural, vector, computed)
     logs, notes = model.equations.logs, list(solver.notes(structural))
     if isinstance(solver, PerfectForesight):
-        equations = problem_of(structural).equations
-        notes += horizon_notes(equations, np.asarray(computed.last_foreseen), np.asarray(computed.terminal))
+        notes += horizon_notes(
+            *_foreseen(structural), np.asarray(computed.last_foreseen), np.asarray(computed.terminal)
+        )
     linear = computed.unconstrained
     return SolvedPath(
         name=model.name,

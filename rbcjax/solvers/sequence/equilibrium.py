@@ -47,7 +47,12 @@ class Response(NamedTuple):
     def of(cls, equation: int, inputs: np.ndarray, jacobian: Array) -> "Response":
         leads, lags = jacobian[:, :, -1], jacobian[-1, :, -2::-1]
         to_later_inputs = jnp.cumsum(leads, axis=0)
-        return cls(equation, inputs, jnp.asarray(jacobian).at[:, :, -1].set(to_later_inputs), jnp.hstack([leads.T, lags]))
+        return cls(
+            equation,
+            inputs,
+            jnp.asarray(jacobian).at[:, :, -1].set(to_later_inputs),
+            jnp.hstack([leads.T, lags]),
+        )
 
     def __call__(self, path: Array) -> Array:
         return self.jacobian.reshape(len(path), -1) @ path[:, self.inputs].T.ravel()
@@ -84,7 +89,11 @@ class SequenceSystem(NamedTuple):
     def _feeding_back(self) -> list[tuple[int, Response]]:
         """The responses among the equations that are solved, each with its place there."""
         rows = self.rows.tolist()
-        return [(rows.index(response.equation), response) for response in self.responses if response.equation in rows]
+        return [
+            (rows.index(response.equation), response)
+            for response in self.responses
+            if response.equation in rows
+        ]
 
     def residuals(self, path: Array) -> Array:
         """Those of `rows`, without the shocks."""
@@ -160,7 +169,9 @@ def _on_circle(by_lag: Array, radius: float, count: int) -> Array:
     return jnp.fft.rfft(padded.reshape(len(by_lag), -1, count).sum(axis=1)).T
 
 
-def equilibrium_responses(system: SequenceSystem, structure: Structure, on_shocks: Array, exogenous: Array) -> Array:
+def equilibrium_responses(
+    system: SequenceSystem, structure: Structure, on_shocks: Array, exogenous: Array
+) -> Array:
     """Axes (period, variable, shock), from the `exogenous` variables' responses with the same axes."""
     horizon, size = len(exogenous), system.dated.shape[-1]
     rough = system.rough_solver(horizon)

@@ -32,19 +32,26 @@ from rbcjax.solvers.sequence.linear import linearisation_at
 
 # With a larger share of the households at the top of the grid, its end shows in the fourth digit of wealth.
 _FEW_BEYOND_GRID = 1e-6
-_LONGER_GRID = "Raise the highest level of the asset grid."
+LONGER_GRID = "Raise the highest level of the asset grid."
 
 
 @Direct
-def _policies_at(model: StructuralModel, vector: np.ndarray, economy: SteadyEconomy) -> tuple[list[Policies], Values]:
+def _policies_at(
+    model: StructuralModel, vector: np.ndarray, economy: SteadyEconomy
+) -> tuple[list[Policies], Values]:
     sector = sector_of(model)
     values = sector.completed(dict(model.values_at(jnp.asarray(vector))), economy.unknowns)
     pairs = zip(sector.blocks, economy.households, strict=True)
-    steps = [block.policies(state.marginal_value, sector.levels(economy.steady, block.inputs), values) for block, state in pairs]
+    steps = [
+        block.policies(state.marginal_value, sector.levels(economy.steady, block.inputs), values)
+        for block, state in pairs
+    ]
     return steps, values
 
 
-def households_at(model: StructuralModel, vector: np.ndarray) -> Iterator[tuple[Block, Stationary, Policies, Values]]:
+def households_at(
+    model: StructuralModel, vector: np.ndarray
+) -> Iterator[tuple[Block, Stationary, Policies, Values]]:
     """Each block in the steady state, or at the nearest point that was reached."""
     economy = known_economy(model, moving_households(model, vector))
     policies, values = _policies_at(model, vector, economy)
@@ -76,7 +83,7 @@ def _household_failure(
     if above > MOST_BEYOND_GRID:
         return SolutionError(
             f"The asset grid is too short: {above:.1%} of {who} choose to save more than its end, {block.grid[-1]:g}.",
-            f"{_LONGER_GRID} If beta (1 + r) is not below one, their wealth grows without limit on any grid.",
+            f"{LONGER_GRID} If beta (1 + r) is not below one, their wealth grows without limit on any grid.",
             Status.SHORT_GRID,
         )
     if state.policy_change > tolerance:
@@ -108,8 +115,12 @@ def steady_state_failure(model: StructuralModel, vector: np.ndarray) -> Solution
     for found in households_at(model, vector):
         failure = _household_failure(*found, tolerance)
         # A search that fails leaves the households solved only roughly, which is not the cause.
-        is_rough = not linear.holds.all() and max(found[1].policy_change, found[1].distribution_change) <= 1e-5
-        if failure and not (is_rough and failure.status == Status.NO_CONVERGENCE and np.isfinite(found[1].policy_change)):
+        is_rough = (
+            not linear.holds.all() and max(found[1].policy_change, found[1].distribution_change) <= 1e-5
+        )
+        if failure and not (
+            is_rough and failure.status == Status.NO_CONVERGENCE and np.isfinite(found[1].policy_change)
+        ):
             return failure
     return None if linear.holds.all() else explain(model.equations, linear, Status.NO_STEADY_STATE)
 
@@ -125,7 +136,9 @@ def household_failure(model: StructuralModel, vector: np.ndarray, status: Status
     if status in causes:
         return SolutionError(f"{model.name} {causes[status]}.", status.advice, status)
     if status == Status.OUT_OF_BOUNDS:
-        return SolutionError(f"The shocks of {model.name} have no covariance here.", "Check their correlations.", status)
+        return SolutionError(
+            f"The shocks of {model.name} have no covariance here.", "Check their correlations.", status
+        )
     return SolutionError(
         f"The equations of {model.name} cannot be solved in sequence space here.",
         "Check that no equation follows from the others, as one market's does by Walras' law.",
@@ -144,4 +157,4 @@ def grid_notes(model: StructuralModel, vector: np.ndarray) -> list[Note]:
         if share > _FEW_BEYOND_GRID
     ]
     cause = f"The asset grid is rather short: a share of {listing(phrases)}."
-    return [Note("short-grid", cause, _LONGER_GRID)] if phrases else []
+    return [Note("short-grid", cause, LONGER_GRID)] if phrases else []

@@ -104,7 +104,9 @@ def compiled_stage(model: StructuralModel, horizon: int, vector: Array, economy:
 def known_economy(model: StructuralModel, fixed: Fixed) -> SteadyEconomy:
     """`fixed` has the parameters that move the households. It is computed at once, also during a trace."""
     with jax.core.eval_context():
-        economy: SteadyEconomy = jax.tree.map(np.asarray, compiled_economy(model, with_defaults(model, fixed)))
+        economy: SteadyEconomy = jax.tree.map(
+            np.asarray, compiled_economy(model, with_defaults(model, fixed))
+        )
     return economy
 
 
@@ -112,7 +114,9 @@ def known_economy(model: StructuralModel, fixed: Fixed) -> SteadyEconomy:
 def known_stage(model: StructuralModel, horizon: int, fixed: Fixed) -> Stage:
     economy = known_economy(model, fixed)
     with jax.core.eval_context():
-        stage: Stage = jax.tree.map(np.asarray, compiled_stage(model, horizon, with_defaults(model, fixed), economy))
+        stage: Stage = jax.tree.map(
+            np.asarray, compiled_stage(model, horizon, with_defaults(model, fixed), economy)
+        )
     return stage
 
 

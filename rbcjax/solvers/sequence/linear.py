@@ -25,7 +25,14 @@ from rbcjax.solvers.perturbation.first_order import (
     typical_shocks,
 )
 from rbcjax.solvers.sequence.equilibrium import SequenceSystem, dated_matrices, equilibrium_responses
-from rbcjax.solvers.sequence.households import Fixed, Stage, known_stage, moving_households, sector_of, with_defaults
+from rbcjax.solvers.sequence.households import (
+    Fixed,
+    Stage,
+    known_stage,
+    moving_households,
+    sector_of,
+    with_defaults,
+)
 from rbcjax.solvers.sequence.once import Multipliers, multipliers_of
 from rbcjax.solvers.sequence.structure import structure_of
 from rbcjax.solvers.solver import Solved
@@ -41,13 +48,19 @@ def _rows_needed(equations: Equations, variables: tuple[str, ...]) -> tuple[str,
 
 
 def _as_solved(
-    equations: Equations, linear: Linearisation, variables: tuple[str, ...], responses: dict[str, Array], status: Array
+    equations: Equations,
+    linear: Linearisation,
+    variables: tuple[str, ...],
+    responses: dict[str, Array],
+    status: Array,
 ) -> Solved:
     """`responses` has each variable that is needed, with the axes (period, shock)."""
     columns = []
     for name in variables:
         trend = equations.trends.get(name)
-        columns.append(responses[name] if trend is None else responses[name] + jnp.cumsum(responses[trend], axis=0))
+        columns.append(
+            responses[name] if trend is None else responses[name] + jnp.cumsum(responses[trend], axis=0)
+        )
     rows = np.array([equations.variables.index(name) for name in variables], int)
     errors = measurement_std(equations, linear.values)
     process = MovingAverage(
@@ -60,7 +73,9 @@ def _as_solved(
         truncated=True,
     )
     status = first_failure(status, jnp.isfinite(process.responses.sum()), Status.INACCURATE)
-    status = first_failure(status, jnp.isfinite(process.shock_factor.sum() + errors.sum()), Status.OUT_OF_BOUNDS)
+    status = first_failure(
+        status, jnp.isfinite(process.shock_factor.sum() + errors.sum()), Status.OUT_OF_BOUNDS
+    )
     return Solved(process, status, linear.values)  # type: ignore[arg-type]
 
 
@@ -68,7 +83,9 @@ def _stacked_responses(equations: Equations, linear: Linearisation, horizon: int
     """Axes (period, variable, shock), and whether they solve the equations."""
     size, (states, forward) = len(equations.variables), equations.timing
     dated = [(LAG, states), (NOW, range(size)), (LEAD, forward), (NOW, forward)]
-    places = tuple((row, date, column) for date, columns in dated for row in range(size) for column in columns)
+    places = tuple(
+        (row, date, column) for date, columns in dated for row in range(size) for column in columns
+    )
     usual = jnp.concatenate([linear.lag.ravel(), linear.now.ravel(), linear.lead.ravel()])
     # In the last period, each variable is expected to stay where it is.
     at_end = jnp.outer(np.arange(horizon) == horizon - 1, linear.lead.ravel())
@@ -84,14 +101,18 @@ def _stacked_responses(equations: Equations, linear: Linearisation, horizon: int
     return responses, jnp.all(jnp.abs(residuals).max(axis=0) <= _ACCURATE * terms)
 
 
-def without_households(model: StructuralModel, horizon: int, vector: Array, variables: tuple[str, ...]) -> Solved:
+def without_households(
+    model: StructuralModel, horizon: int, vector: Array, variables: tuple[str, ...]
+) -> Solved:
     """The equations of all periods are then a banded system, and their roots can be counted exactly."""
     equations = model.equations
     linear = linearise(equations, model.values_at(vector))
     matrices = jax.lax.stop_gradient((linear.lead, linear.now, linear.lag, linear.shock))
     status = stable_policy(equations.timing, *matrices, typical_shocks(equations, linear.values))[3]
     responses, is_accurate = _stacked_responses(equations, linear, horizon)
-    status = first_failure(jnp.where(linear.holds.all(), status, Status.NO_STEADY_STATE), is_accurate, Status.INACCURATE)
+    status = first_failure(
+        jnp.where(linear.holds.all(), status, Status.NO_STEADY_STATE), is_accurate, Status.INACCURATE
+    )
     by_name = dict(zip(equations.variables, jnp.unstack(responses, axis=1), strict=True))
     return _as_solved(equations, linear, variables, by_name, status)
 
@@ -107,7 +128,9 @@ def _exogenous_responses(model: StructuralModel, linear: Linearisation, horizon:
     size = len(structure.exogenous)
     if not size:
         return jnp.zeros((horizon, 0, n_shocks)), jnp.array(Status.OK, jnp.int32)
-    dated = dated_matrices(model.equations, linear)[:, structure.exogenous_equations][:, :, structure.exogenous]
+    dated = dated_matrices(model.equations, linear)[:, structure.exogenous_equations][
+        :, :, structure.exogenous
+    ]
     on_shocks = linear.shock[structure.exogenous_equations]
     timing = Timing(states=tuple(range(size)), forward=())
     power, on_impact, _, status = stable_policy(timing, dated[LEAD][:, :0], dated[NOW], dated[LAG], on_shocks)
@@ -120,17 +143,19 @@ def _exogenous_responses(model: StructuralModel, linear: Linearisation, horizon:
     return responses, status
 
 
-def _steady_status(stage_status: Array, linear: Linearisation) -> Array:
-    return first_failure(jnp.asarray(stage_status), linear.holds.all(), Status.NO_STEADY_STATE)
+def stage_status(of_households: Array, linear: Linearisation) -> Array:
+    return first_failure(jnp.asarray(of_households), linear.holds.all(), Status.NO_STEADY_STATE)
 
 
-def from_stage(model: StructuralModel, horizon: int, variables: tuple[str, ...], vector: Array, stage: Stage) -> Solved:
+def from_stage(
+    model: StructuralModel, horizon: int, variables: tuple[str, ...], vector: Array, stage: Stage
+) -> Solved:
     """From the steady state and the households' Jacobians."""
     equations, structure = model.equations, structure_of(model)
     linear = linearisation_at(model, model.values_at(vector), stage.economy)
     exogenous, of_exogenous = _exogenous_responses(model, linear, horizon)
     system = SequenceSystem.of(equations, structure, linear, stage.jacobians)
-    status = _steady_status(stage.status, linear)
+    status = stage_status(stage.status, linear)
     for later in (of_exogenous, system.determinacy(horizon)):
         status = jnp.where(status == Status.OK, later, status)
     # Where there is no solution, the iteration is given nothing to do.
@@ -147,10 +172,12 @@ compiled_from_stage = large_jit(from_stage, (0, 1, 2))
 
 
 @partial(large_jit, static_argnums=(0, 1))
-def _system_parts(model: StructuralModel, horizon: int, vector: Array, stage: Stage) -> tuple[Array, Array, list[Array], Array]:
+def _system_parts(
+    model: StructuralModel, horizon: int, vector: Array, stage: Stage
+) -> tuple[Array, Array, list[Array], Array]:
     linear = linearisation_at(model, model.values_at(vector), stage.economy)
     system = SequenceSystem.of(model.equations, structure_of(model), linear, stage.jacobians)
-    status = _steady_status(stage.status, linear)
+    status = stage_status(stage.status, linear)
     status = jnp.where(status == Status.OK, system.determinacy(horizon), status)
     return system.dated, linear.shock, [response.jacobian for response in system.responses], status
 
@@ -161,16 +188,24 @@ def known_multipliers(model: StructuralModel, horizon: int, fixed: Fixed) -> Mul
     vector, sector = with_defaults(model, fixed), sector_of(model)
     stage = known_stage(model, horizon, moving_households(model, vector))
     with jax.core.eval_context():
-        dated, on_shocks, jacobians, status = jax.tree.map(np.asarray, _system_parts(model, horizon, vector, stage))
+        dated, on_shocks, jacobians, status = jax.tree.map(
+            np.asarray, _system_parts(model, horizon, vector, stage)
+        )
     if status != Status.OK:
         return None
     inputs = [sector.positions(block.inputs) for block in sector.blocks for _ in block.aggregates]
     own_rows = range(len(on_shocks) - len(inputs), len(on_shocks))
-    return multipliers_of(structure_of(model), dated, on_shocks, list(zip(own_rows, inputs, jacobians, strict=True)))
+    return multipliers_of(
+        structure_of(model), dated, on_shocks, list(zip(own_rows, inputs, jacobians, strict=True))
+    )
 
 
 def from_multipliers(
-    model: StructuralModel, variables: tuple[str, ...], vector: Array, economy: SteadyEconomy, multipliers: Multipliers
+    model: StructuralModel,
+    variables: tuple[str, ...],
+    vector: Array,
+    economy: SteadyEconomy,
+    multipliers: Multipliers,
 ) -> Solved:
     equations = model.equations
     linear = linearisation_at(model, model.values_at(vector), economy)
@@ -179,4 +214,6 @@ def from_multipliers(
     rows = [equations.variables.index(name) for name in names]
     paths = exogenous.transpose(1, 0, 2).reshape(-1, exogenous.shape[2])
     responses = jnp.tensordot(multipliers.on_paths[rows], paths, axes=1) + multipliers.on_shocks[rows]
-    return _as_solved(equations, linear, variables, dict(zip(names, jnp.unstack(responses), strict=True)), status)
+    return _as_solved(
+        equations, linear, variables, dict(zip(names, jnp.unstack(responses), strict=True)), status
+    )

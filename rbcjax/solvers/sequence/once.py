@@ -42,10 +42,16 @@ def multipliers_of(
         matrix[equation][:, inputs] -= np.asarray(jacobian)
     matrix, n_unknowns = matrix[rows], len(rows) * horizon
     on_impact = on_shocks[rows, None] * (periods == 0)[:, None]
-    given = np.hstack([matrix[:, :, structure.exogenous].reshape(n_unknowns, -1), on_impact.reshape(n_unknowns, -1)])
-    factors = lu_factor(matrix[:, :, columns].reshape(n_unknowns, n_unknowns), overwrite_a=True, check_finite=False)
+    given = np.hstack(
+        [matrix[:, :, structure.exogenous].reshape(n_unknowns, -1), on_impact.reshape(n_unknowns, -1)]
+    )
+    factors = lu_factor(
+        matrix[:, :, columns].reshape(n_unknowns, n_unknowns), overwrite_a=True, check_finite=False
+    )
     whole = np.zeros((size, horizon, given.shape[1]))
     whole[columns] = -lu_solve(factors, given, check_finite=False).reshape(len(columns), horizon, -1)
     n_paths = len(structure.exogenous) * horizon
-    whole[structure.exogenous, :, :n_paths] = np.eye(n_paths).reshape(len(structure.exogenous), horizon, n_paths)
+    whole[structure.exogenous, :, :n_paths] = np.eye(n_paths).reshape(
+        len(structure.exogenous), horizon, n_paths
+    )
     return Multipliers(whole[..., :n_paths], whole[..., n_paths:])

@@ -115,10 +115,17 @@ class SequenceSpace(Solver):
         n_unknowns = self.horizon * (len(model.equations.variables) - len(structure.exogenous))
         if moving & structure.moving_equilibrium or n_unknowns > MOST_UNKNOWNS:
             return replace(self, _known=Known.HOUSEHOLDS, _fixed=fixed)
-        return replace(self, _known=Known.EQUILIBRIUM, _fixed=fixed_values(model, vector, structure.moving_equilibrium))
+        return replace(
+            self, _known=Known.EQUILIBRIUM, _fixed=fixed_values(model, vector, structure.moving_equilibrium)
+        )
 
     def is_costly(self, model: StructuralModel) -> bool:
         return self._known is not Known.EQUILIBRIUM
+
+    @property
+    def can_jump(self) -> bool:
+        """A Jacobian jumps where a household's choice in the steady state crosses a point of the grid."""
+        return self._known is Known.START
 
     def solve(self, model: StructuralModel, vector: Array, variables: tuple[str, ...]) -> Solved:
         if model.equations.households is None:
@@ -126,15 +133,25 @@ class SequenceSpace(Solver):
         if self._known in (Known.NOTHING, Known.START):
             return self._from_nothing(model, vector, variables)
         stage = known_stage(model, self.horizon, moving_households(model, with_defaults(model, self._fixed)))
-        multipliers = linear.known_multipliers(model, self.horizon, self._fixed) if self._known is Known.EQUILIBRIUM else None
+        multipliers = (
+            linear.known_multipliers(model, self.horizon, self._fixed)
+            if self._known is Known.EQUILIBRIUM
+            else None
+        )
         if multipliers is None:
-            solved = linear.from_stage(model, self.horizon, variables, vector, jax.tree.map(jnp.asarray, stage))
+            solved = linear.from_stage(
+                model, self.horizon, variables, vector, jax.tree.map(jnp.asarray, stage)
+            )
         else:
             solved = linear.from_multipliers(model, variables, vector, stage.economy, multipliers)
         # What was computed once is wrong at any other value of a parameter that it depends on.
         names = [name for name, _ in self._fixed]
-        is_held = jnp.all(vector[model.parameters.positions(names)] == np.array([value for _, value in self._fixed]))
-        return solved._replace(status=jnp.where(is_held, solved.status, Status.OUT_OF_BOUNDS).astype(jnp.int32))
+        is_held = jnp.all(
+            vector[model.parameters.positions(names)] == np.array([value for _, value in self._fixed])
+        )
+        return solved._replace(
+            status=jnp.where(is_held, solved.status, Status.OUT_OF_BOUNDS).astype(jnp.int32)
+        )
 
     def _from_nothing(self, model: StructuralModel, vector: Array, variables: tuple[str, ...]) -> Solved:
         sector, parameters, start = sector_of(model), dict(model.values_at(vector)), None

@@ -87,7 +87,12 @@ def _moving_households(sector: Sector) -> frozenset[str]:
             block.policies(block.first_marginal_value(values), sector.levels(steady, block.inputs), values)
             for block in sector.blocks
         ]
-        return [steady, sector.misses(steady, values), steps, [block.income(values) for block in sector.blocks]]
+        return [
+            steady,
+            sector.misses(steady, values),
+            steps,
+            [block.income(values) for block in sector.blocks],
+        ]
 
     keys = [(_PARAMETER, name) for name in sector.definition.parameters if name not in sector.calibrated]
     return _parameters_in(_dependence(steady_state_and_steps, keys))

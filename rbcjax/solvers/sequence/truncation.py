@@ -24,10 +24,18 @@ def truncation_errors(short: Solved, long: Solved) -> dict[str, float]:
     better = np.asarray(long.system.standard_responses)  # type: ignore[attr-defined]
     errors = better.copy()
     errors[:horizon] -= np.asarray(short.system.standard_responses)  # type: ignore[attr-defined]
-    is_counted = np.asarray(long.system.stationary_part()[1]) | (np.arange(len(better)) < horizon // 2)[:, None]
-    of_errors, sizes = (np.sqrt(np.sum(is_counted[..., None] * array**2, axis=(0, 2))) for array in (errors, better))
+    is_counted = (
+        np.asarray(long.system.stationary_part()[1]) | (np.arange(len(better)) < horizon // 2)[:, None]
+    )
+    of_errors, sizes = (
+        np.sqrt(np.sum(is_counted[..., None] * array**2, axis=(0, 2))) for array in (errors, better)
+    )
     shares = of_errors / np.maximum(sizes, max(_ROUNDING * sizes.max(), 1e-300))
-    return dict(zip(short.system.variables, np.where(sizes > _ROUNDING * sizes.max(), shares, 0).tolist(), strict=True))
+    return dict(
+        zip(
+            short.system.variables, np.where(sizes > _ROUNDING * sizes.max(), shares, 0).tolist(), strict=True
+        )
+    )
 
 
 def truncation_notes(short: Solved, long: Solved, variables: tuple[str, ...]) -> list[Note]:
@@ -49,4 +57,6 @@ def truncation_notes(short: Solved, long: Solved, variables: tuple[str, ...]) ->
         f"The horizon of {horizon:,} periods is too short: with {longer:,}, the impulse responses of {worst} "
         f"change by {errors[worst]:.2%} of their size."
     )
-    return [Note("short-horizon", cause, f"Use --sequence-space {enough}, or SequenceSpace({enough}) in Python.")]
+    return [
+        Note("short-horizon", cause, f"Use --sequence-space {enough}, or SequenceSpace({enough}) in Python.")
+    ]

@@ -23,6 +23,7 @@ from rbcjax.dynare.structures.results import steady_state_column
 from rbcjax.dynare.system import System
 from rbcjax.linalg.direct.dispatch import Direct
 from rbcjax.linalg.factors import semidefinite_cholesky
+from rbcjax.linalg.stacked import LEAD
 from rbcjax.matlab.values import Partial, matrix, numbers
 from rbcjax.runtime import limits
 from rbcjax.runtime.errors import listing
@@ -127,7 +128,7 @@ class Experiment:
             return self._approximated(setting), np.zeros((len(guess), 0), bool), 1
         path, binds, outcome = jax.tree.map(np.asarray, _solved(self.problem, Accuracy(), setting, guess))
         if outcome.status != Status.OK:
-            raise unsolved_error(self.problem, outcome, origin)
+            raise unsolved_error(self.problem.equations.labels, outcome, origin)
         return path, binds, outcome.iterations.item()
 
     def _approximated(self, setting: Setting) -> np.ndarray:
@@ -244,7 +245,10 @@ class Experiment:
         unknown = self.place.unsupported("The dseries Simulated_time_series", "Use oo_.endo_simul.")
         state.set_variable("Simulated_time_series", unknown, self.place)
         self.report(method, variables[inside], exogenous[inside], binds, iterations)
-        self.context.notes.extend(horizon_notes(self.problem.equations, variables[inside], variables[-1]))
+        equations = self.problem.equations
+        self.context.notes.extend(
+            horizon_notes(equations.variables, equations.dated(LEAD), variables[inside], variables[-1])
+        )
 
 
 def leave_given_steady_state(context: Context) -> None:
@@ -325,7 +329,7 @@ def extended_path(context: Context) -> None:
         np.asarray, _surprises(experiment.problem, setting, exogenous, Accuracy())
     )
     if outcome.status != Status.OK:
-        raise unsolved_error(experiment.problem, outcome, origin.item())
+        raise unsolved_error(experiment.problem.equations.labels, outcome, origin.item())
     experiment.store(np.vstack([initial, path]), exogenous)
     experiment.report("the extended path", path, exogenous, binds, outcome.iterations.item())
     context.notes.append(RANDOM_NUMBERS)

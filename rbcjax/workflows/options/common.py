@@ -8,7 +8,7 @@ from dataclasses import KW_ONLY, dataclass
 from typing import TYPE_CHECKING, Any
 
 from rbcjax.data.reading import AVERAGES, DATE_FORMATS, DECIMAL_MARKS
-from rbcjax.runtime import limits
+from rbcjax.runtime import defaults, limits
 from rbcjax.runtime.errors import RbcjaxError
 from rbcjax.workflows.options.declaration import (
     Group,
@@ -176,6 +176,15 @@ class OrderOption:
 
 
 @dataclass(frozen=True, kw_only=True)
+class SequenceOption:
+    sequence_space: int | None = count(
+        None,
+        f"Solves in sequence space, over this many periods. A model with households has {defaults.SEQUENCE_HORIZON} by default.",
+        limits.SEQUENCE_HORIZON,
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
 class VariablesOption:
     variables: str | Sequence[str] | None = option(
         None, "The variables that are shown; by default all.", Reads.TEXT, "a,b"
@@ -212,7 +221,7 @@ _MOMENTS: dict[str, Any] = {"group": Group.MOMENTS, "methods": ("moments",)}
 
 
 @dataclass(frozen=True, kw_only=True)
-class MomentOptions(DataOptions, SeedOption, OrderOption):
+class MomentOptions(DataOptions, SeedOption, OrderOption, SequenceOption):
     filter: str | None = option(
         None,
         "One of none, growth, hp, hp:100 and band:6:32. By default hp where moments are matched, and else "

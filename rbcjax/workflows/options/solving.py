@@ -18,6 +18,7 @@ from rbcjax.workflows.options.common import (
     OrderOption,
     ParameterOptions,
     SeedOption,
+    SequenceOption,
     VariablesOption,
     WatsonOption,
 )
@@ -37,7 +38,7 @@ if TYPE_CHECKING:
 
 @documented
 @dataclass(frozen=True, kw_only=True)
-class SolveOptions(ModelOptions, OrderOption, VariablesOption, FromOptions):
+class SolveOptions(ModelOptions, OrderOption, SequenceOption, VariablesOption, FromOptions):
     """The job `rbcjax solve`.
 
     Examples:
@@ -65,7 +66,7 @@ class MomentsOptions(ModelOptions, MomentOptions, VariablesOption, WatsonOption,
 
 @documented
 @dataclass(frozen=True, kw_only=True)
-class IdentifyOptions(ModelOptions, ParameterOptions, SeedOption, FromOptions):
+class IdentifyOptions(ModelOptions, ParameterOptions, SequenceOption, SeedOption, FromOptions):
     """The job `rbcjax identify`.
 
     Examples:

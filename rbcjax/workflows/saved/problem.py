@@ -22,6 +22,7 @@ from rbcjax.parameters.region import Region
 from rbcjax.reduced_form.arma import ARMA
 from rbcjax.runtime.errors import DataError, ModelError, RbcjaxError, listing
 from rbcjax.solvers.model import Model
+from rbcjax.solvers.sequence.solver import SequenceSpace
 from rbcjax.statespace.bands import Band
 from rbcjax.statespace.specification import Specification
 from rbcjax.workflows.later_data import revisions
@@ -59,7 +60,7 @@ def _value_changes(saved: SavedFit, model: Specification) -> tuple[dict[str, flo
 
 
 def _as_estimated(saved: SavedFit, model: Specification, changed: dict[str, float]) -> Specification:
-    """With the measurement errors, the default values and the order that the job gave it."""
+    """With the measurement errors, the default values and the solver that the job gave it."""
     about = saved.record["model"]
     if isinstance(model, ARMA):
         return replace(model, max_root=about.get("max_root", model.max_root))
@@ -77,6 +78,8 @@ def _as_estimated(saved: SavedFit, model: Specification, changed: dict[str, floa
         if now.get(name, value) != value and name not in changed
     }
     model = model.with_values(values) if values else model
+    if "sequence_space" in about:
+        return model.with_solver(SequenceSpace(about["sequence_space"]))
     return model.at_order(about["order"], about["pruning"]) if about.get("order", 1) > 1 else model
 
 
@@ -196,7 +199,8 @@ def recorded_problem(saved: SavedFit, model: Specification | Objective, priors: 
     base = {name: value for name, value in record["region"]["base"].items() if name in space} | changed
     if record["prior"] is None:
         bounds = {name: (float(low), float(high)) for name, (low, high) in record["region"]["bounds"].items()}
-        return Problem(objective, Region(objective.model, base, record["free"], bounds), None, changes)
+        region = Region(objective.model, base, record["free"], bounds)
+        return Problem(objective.holding(region.base, region.names), region, None, changes)
     about = record["prior"]
     given = {
         name: prior_from(name, prior) for name, prior in about["given"].items() if name not in (priors or ())
@@ -205,6 +209,7 @@ def recorded_problem(saved: SavedFit, model: Specification | Objective, priors: 
     prior = JointPrior(
         objective.model, base, record["free"], bounds, given | dict(priors or {}), about["cuts_tails"]
     )
+    objective = objective.holding(prior.region.base, prior.region.names)
     return Problem(objective, prior.region, prior, [*changes, *_prior_changes(about, prior)])
 
 

@@ -14,6 +14,7 @@ from rbcjax.parameters.joint_prior import JointPrior
 from rbcjax.reduced_form.arma import ARMA
 from rbcjax.reduced_form.var import VAR
 from rbcjax.solvers.model import Model
+from rbcjax.solvers.sequence.solver import SequenceSpace
 from rbcjax.statespace.with_factors import without_factors
 from rbcjax.workflows.options import DataOptions, ModelOptions
 from rbcjax.workflows.saved.values import exactly, notes_record, prior_record, sample_record
@@ -50,6 +51,8 @@ def _model_record(result: Fit | Posterior) -> dict[str, Any]:
         errors = model.equations.measurement_errors
         record["measurement_errors"] = [name for name, size in errors.items() if size == f"me_{name}"]
         record |= {"order": model.solver.order, "pruning": model.solver.pruning}
+        if isinstance(model.solver, SequenceSpace):
+            record["sequence_space"] = model.solver.horizon
     return record
 
 
