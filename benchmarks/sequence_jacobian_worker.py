@@ -7,6 +7,8 @@ import json
 import resource
 import sys
 import time
+from functools import partial
+from itertools import chain
 
 import numpy as np
 import sequence_jacobian as sj
@@ -212,7 +214,9 @@ def timings(economy, values, data):
     if isinstance(economy, Hank):
         of_shocks = [name for pair in economy.drivers.values() for name in pair]
         groups = ["eis", "sigma_e"], ["kappa", "phi_pi"], of_shocks
-        times["gradient"] = best_time(lambda: differences(economy, values, data, *groups), min(repeats, 2))
+        ways = {"gradient, by stages": groups, "gradient, all solved again": ([*chain(*groups)], [], [])}
+        for name, way in ways.items():
+            times[name] = best_time(partial(differences, economy, values, data, *way), 1)
     return times | {"megabytes": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024}
 
 

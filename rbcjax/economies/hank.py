@@ -135,7 +135,7 @@ def _shared(variables: str, parameters: dict[str, Declaration]) -> dict[str, Any
     }
 
 
-def hank(points: int = ASSET_POINTS) -> Model:
+def hank(points: int = ASSET_POINTS, tolerance: float = Households.tolerance) -> Model:
     def equations(lag: Names, now: Names, lead: Names, shock: Names, p: Names) -> dict[str, Scalar]:
         return {
             **_firms_and_policy(lag, now, lead, shock, p),
@@ -157,7 +157,7 @@ def hank(points: int = ASSET_POINTS) -> Model:
     grid = asset_grid(0, 300, points)
     model = Model(
         name="hank" if points == ASSET_POINTS else f"hank:{points}",
-        households=Households(_working_and_saving, grid, lambda p: rouwenhorst(p.rho_e, p.sigma_e, 7)),
+        households=Households(_working_and_saving, grid, lambda p: rouwenhorst(p.rho_e, p.sigma_e, 7), tolerance=tolerance),
         equations=equations,
         steady_state=steady_state,
         **_shared("dividends taxes assets labour", parameters),

@@ -57,7 +57,7 @@ def _steady_state(p: Names) -> dict[str, Scalar]:
     return {"output": 1.0, "capital": capital, "r": p.interest, "w": 1 - p.alpha, "z": 0.0, "dy": 0.0}
 
 
-def krusell_smith(points: int = ASSET_POINTS) -> Model:
+def krusell_smith(points: int = ASSET_POINTS, tolerance: float = Households.tolerance) -> Model:
     size = Prior("uniform", lower=0, upper=1)
     model = Model(
         name="krusell-smith" if points == ASSET_POINTS else f"krusell-smith:{points}",
@@ -77,7 +77,7 @@ def krusell_smith(points: int = ASSET_POINTS) -> Model:
         },
         derived=lambda p: {"productivity": (p.alpha / (p.interest + p.delta)) ** -p.alpha},
         households=Households(
-            _saving, asset_grid(0, 200, points), lambda p: rouwenhorst(p.rho_e, p.sigma_e, 7)
+            _saving, asset_grid(0, 200, points), lambda p: rouwenhorst(p.rho_e, p.sigma_e, 7), tolerance=tolerance
         ),
         equations=_equations,
         steady_state=_steady_state,

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from jax import Array
 
@@ -12,9 +12,6 @@ from rbcjax.model.dated import DatedEquations
 from rbcjax.model.digest import digest_of
 from rbcjax.model.symbolic import Symbolic
 from rbcjax.runtime.arrays import Scalar
-
-if TYPE_CHECKING:
-    from rbcjax.model.households.sector import Sector
 
 # Parameters by name, then with the derived ones added.
 Values = dict[str, Array]
@@ -80,8 +77,8 @@ class Equations:
     dated: Callable[[], DatedEquations] | None = None
     # What to check if they cannot be solved, where the usual advice does not fit.
     advice: str = ""
-    # The last equations then only hold the places of their aggregates.
-    households: "Sector | None" = None
+    # The last equations then only hold the places of their aggregates. `sector_in` gives them their type.
+    households: object | None = None
 
     @property
     def states(self) -> tuple[str, ...]:

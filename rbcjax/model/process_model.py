@@ -28,7 +28,7 @@ from rbcjax.statespace.time_domain_model import TimeDomainModel
 class ProcessModel(TimeDomainModel):
     """A model of your own kind. A subclass defines `process`, from the parameters to a `LinearProcess`.
 
-    With a `MovingAverage`, every likelihood, test and output takes it. With a process of your own kind, it can
+    With a `MovingAverage`, every likelihood, test and output takes it. With your own kind of process, it can
     be estimated and sampled with `Whittle`, and tested by frequency.
 
     Args:

@@ -172,7 +172,7 @@ class Objective(Protocol):
 
     @property
     def is_costly(self) -> bool:
-        """Whether one evaluation takes milliseconds however small the model, so that a search should make few."""
+        """Whether one evaluation takes milliseconds however small the model, so a search should make few."""
         return self.model.is_costly
 
     @property
@@ -181,7 +181,7 @@ class Objective(Protocol):
         return self.model.can_jump
 
     def holding(self, vector: np.ndarray, moving: Iterable[str]) -> Self:
-        """The same objective, whose kernels may rely on all but the `moving` parameters staying as in `vector`."""
+        """The same objective, for code in which all but the `moving` parameters stay as in `vector`."""
         return self._with_model(self.model.holding(vector, moving))
 
     def _with_model(self, model: Parameterised) -> Self:
@@ -206,7 +206,7 @@ class Objective(Protocol):
 
     def with_status(self, params: Params | None = None) -> tuple[Array, Array]:
         """The value, and the code of its `Status`."""
-        kernel = self._with_model(self.model.moved_by(params)).kernel
+        kernel = self.holding(self.model.parameters.defaults, self.model.named_in(params)).kernel
         value, status = guarded(kernel, self.model.parameters.vector(params), self.arrays)
         return value, status
 

@@ -1,8 +1,9 @@
 """A policymaker's loss, as an objective: a weighted sum of variances, in all or in bands of frequencies."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import NamedTuple
+from itertools import compress
+from typing import NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
@@ -132,6 +133,10 @@ class PolicyLoss(Objective):
     @property
     def is_costly(self) -> bool:
         return self.model.is_costly or len(self.arrays.draws) > _FEW_DRAWS
+
+    def holding(self, vector: np.ndarray, moving: Iterable[str]) -> Self:
+        drawn = compress(self.model.parameters, ~np.isnan(self.arrays.draws[0]))
+        return super().holding(vector, [*moving, *drawn])
 
     def describe_data(self) -> str:
         words = f"the variances of {listing(self.observables)}"

@@ -100,7 +100,7 @@ class DenseSmoother:
         return SmoothedPath._make([*within, nothing, nothing, nothing, nothing, np.bool(self.is_regular)])
 
     def ahead(self, n_periods: int, n_ahead: int, variables: tuple[str, ...]) -> tuple[StateSpace, Normal]:
-        """A system that is exact for these variables in `n_ahead` periods after the first `n_periods`; and its state.
+        """A system, with its state, that is exact for `n_ahead` periods after the first `n_periods`.
 
         The state holds what the shocks so far contribute to each of those periods.
         """

@@ -123,7 +123,7 @@ def parts_by_source(
 def _path_and_forecast_start(
     system: StateSpace, setup: SmootherSetup, series: np.ndarray, variances: Variances | None, horizon: int
 ) -> tuple[SmoothedPath, StateSpace, Normal | None]:
-    """The last `horizon` rows of `series` are missing. The system and the state are those for these periods."""
+    """The last `horizon` rows of `series` are missing. The system and the state are for those periods."""
     length = len(series) - horizon
     if isinstance(system, MovingAverage):
         smoother = DenseSmoother(system, setup.observables, series, variances)
@@ -167,7 +167,7 @@ def smoothed(
     return Smoothed(
         variables=pd.DataFrame(system.mean + outside + path.variables, index, list(system.variables)),
         shocks=pd.DataFrame(shocks, index, list(system.shocks[:n_structural])),
-        _parts=parts_by_source(system, path.variables, shocks),
+        _parts=parts_by_source(system, np.asarray(path.variables), np.asarray(shocks)),
         _forecast_std=np.sqrt(forecast_variances),
         _trends=outside,
         _updated=system.mean + outside + path.updated if len(path.updated) else None,

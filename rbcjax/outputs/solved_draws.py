@@ -184,7 +184,7 @@ class SolvedDraws:
     def start_of_forecast(
         self, n_periods: int, n_ahead: int, variables: tuple[str, ...]
     ) -> tuple[StateSpace, Normal, np.ndarray]:
-        """Given so many first periods: systems for these variables' next periods, their state, and the statuses."""
+        """The systems for the periods that follow the first ones, with their states and statuses."""
         if not isinstance(self.processes, MovingAverage):
             path = self.smoothed(n_periods)
             return self.systems, self.last_state(path), self.statuses_after(path)

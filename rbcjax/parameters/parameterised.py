@@ -40,12 +40,14 @@ class Parameterised:
         """
         return self
 
+    def named_in(self, params: Params | None) -> tuple[str, ...]:
+        """The parameters that can differ from their defaults. A wrong name is left for others to refuse."""
+        space = self.parameters
+        return space.expand([name for name in params or () if name in space or name in space.simplexes])
+
     def moved_by(self, params: Params | None) -> Self:
         """`holding`, where only the parameters that are named can differ from their defaults."""
-        named = [
-            name for name in params or () if name in self.parameters or name in self.parameters.simplexes
-        ]
-        return self.holding(self.parameters.defaults, self.parameters.expand(named))
+        return self.holding(self.parameters.defaults, self.named_in(params))
 
     @property
     def is_costly(self) -> bool:

@@ -50,7 +50,7 @@ def has_large_arrays(subject: object) -> bool:
 def outermost_jit(
     function: Callable[..., Any], static_argnums: int | tuple[int, ...] = 0
 ) -> Callable[..., Any]:
-    """`jax.jit` with the settings that suit its first argument, for a function that compiled code never calls."""
+    """`jax.jit` with settings that suit its first argument, for a function that no compiled code calls."""
 
     @cache
     def compiled(is_large: bool) -> Callable[..., Any]:

@@ -250,7 +250,7 @@ class Model(PickledWithFunctions, ReleasedNames):
         return self._changed(lambda model: with_planner(model, objective, discount, replacing, commitment))
 
     def with_solver(self, solver: Solver) -> Self:
-        """The same equations and parameters, solved by `FirstOrder()`, `HigherOrder(2)` or `SequenceSpace()`."""
+        """The same model, solved by `FirstOrder()`, `HigherOrder(2)` or `SequenceSpace()`."""
         if not isinstance(solver, Solver):
             raise ModelError(f"{solver!r} is not a solver.", "Pass one such as HigherOrder(2).")
         if solver == self.solver:

@@ -34,7 +34,7 @@ def _block_toeplitz(below: Array, above: Array) -> Array:
 
 
 def sample_covariance(process: MovingAverage, length: int, variances: Variances | None = None) -> Array:
-    """Rows run through each period's series. Before the sample, the shocks have their first period's scale."""
+    """Rows run through each period's series. Before the sample, shocks have their first period's scale."""
     size = length * len(process.variables)
     require_memory(
         _COPIES * size**2,
@@ -130,7 +130,7 @@ def _in_waves(
 
     The coefficients at the frequencies that are not used are NaN.
     """
-    length, n_series = series.shape
+    length = len(series)
     n_counted = length - presample
     numbers = (np.arange(n_counted) + 1) // 2
     is_sine = (np.arange(n_counted) % 2 == 0) & (numbers > 0)
@@ -141,7 +141,7 @@ def _in_waves(
     )
 
     def rotated(matrix: Array) -> Array:
-        return (rotation @ matrix.reshape(length, -1)).reshape(matrix.shape)
+        return jnp.matmul(rotation, matrix.reshape(length, -1)).reshape(matrix.shape)
 
     covariance = rotated(rotated(sample_covariance(process, length)).T)
     is_kept = jnp.concatenate([jnp.ones(presample, bool), is_used[numbers]])

@@ -192,7 +192,7 @@ def require_stationary(system: System) -> System:
         verb = "has" if len(trending) == 1 else "have"
         if not isinstance(system, LinearSystem):
             raise SolutionError(
-                f"{listing(trending)} {verb} impulse responses that do not die out within the horizon, and so "
+                f"{listing(trending)} {verb} impulse responses that do not die out by the horizon, and so "
                 "no variance, spectrum or likelihood.",
                 "Use a growth rate, or a longer horizon (--sequence-space) if there is no unit root.",
                 Status.NONSTATIONARY,

@@ -36,6 +36,12 @@ def _by_variable(given: ArrayLike, count: int, what: str) -> Array:
     return jnp.broadcast_to(values, (count,))
 
 
+def _band_weights(frequencies: tuple[float, ...], n_lags: int) -> np.ndarray:
+    """Axes (frequency, lag): what each autocovariance adds to the variance up to that frequency."""
+    shares = np.array(frequencies)[:, None] / np.pi
+    return np.asarray(shares * np.sinc(shares * np.arange(n_lags)) * np.r_[1, np.full(n_lags - 1, 2)])
+
+
 @jax.tree_util.register_pytree_node_class
 @dataclass(init=False, repr=False, eq=False)
 class MovingAverage:
@@ -197,10 +203,14 @@ class MovingAverage:
         horizon = len(self.responses)
         transform = jnp.fft.rfft(self.standard_responses, 2 * horizon, axis=0)
         by_lag = jnp.fft.irfft(transform.real**2 + transform.imag**2, axis=0)[:horizon]
-        shares = np.array(frequencies)[:, None] / np.pi
-        weights = shares * np.sinc(shares * np.arange(horizon)) * np.r_[1, np.full(horizon - 1, 2)]
-        errors = shares * self.measurement_std[None] ** 2
+        weights = _band_weights(frequencies, horizon)
+        errors = weights[:, :1] * self.measurement_std[None] ** 2
         return jnp.concatenate([jnp.tensordot(weights, by_lag, axes=1), errors[..., None]], axis=2)
+
+    def covariances_below(self, frequencies: tuple[float, ...]) -> Array:
+        """Axes (frequency, variable, variable): the covariances up to there, from the shocks alone."""
+        by_lag = self.autocovariances(len(self.responses) - 1).at[0].add(-jnp.diag(self.measurement_std**2))
+        return jnp.tensordot(_band_weights(frequencies, len(by_lag)), (by_lag + by_lag.mT) / 2, axes=1)
 
     def variance_by_source(
         self, band: BandLike | None = None, horizon: int | None = None, per_year: int = QUARTERLY
@@ -221,7 +231,7 @@ class MovingAverage:
         return jnp.where(self.dies_out()[:, None], upper - lower, jnp.nan)
 
     def driven_by(self, shocks: Array) -> Array:
-        """The deviations in each period that has a whole horizon of `shocks`, whose axes are (period, shock)."""
+        """The deviations in each period that has a whole horizon of `shocks`, which are by period."""
         n_periods = len(shocks)
         transform = jnp.fft.rfft(self.responses, n_periods, axis=0) @ jnp.fft.rfft(shocks[..., None], axis=0)
         # Only the first periods, which lack earlier shocks, wrap around.

@@ -42,9 +42,11 @@ def _sine_series(transition: Array, frequency: float) -> Array:
 
 
 def covariances_below(
-    system: StateSpace, frequencies: tuple[float, ...]
+    system: StateSpace | MovingAverage, frequencies: tuple[float, ...]
 ) -> Float[Array, "frequencies variables variables"]:
     """The covariances up to each frequency, from the shocks alone. The system must be stationary."""
+    if isinstance(system, MovingAverage):
+        return system.covariances_below(frequencies)
     factor = system.shock_factor[:, : len(system.shocks) - system.n_error_shocks]
     impact, direct = system.impact @ factor, system.direct @ factor
     with_state = system.loading @ solve_lyapunov(system.transition, impact @ impact.T)

@@ -114,6 +114,10 @@ class WithFactors(TimeDomainModel):
         return self.base.is_costly
 
     @property
+    def can_jump(self) -> bool:
+        return self.base.can_jump
+
+    @property
     def has_state_space(self) -> bool:
         return self.base.has_state_space
 

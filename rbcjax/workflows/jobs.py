@@ -154,7 +154,7 @@ def _at_horizon(options: ModelOptions, models: list[Specification]) -> list[Spec
 def with_file_options(
     options: ModelOptions, models: Sequence[Specification]
 ) -> tuple[ModelOptions, list[Specification]]:
-    """The options with what a .mod file's estimation adds, and the models with the solver that is asked for."""
+    """The options with what a .mod file's estimation adds, and the models with the solver asked for."""
     if getattr(options, "from_", None) is not None:
         first = models[0]
         # The saved result has the notes that hold for it.

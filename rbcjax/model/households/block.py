@@ -123,7 +123,7 @@ class Block:
         income = self.income(values)
         grid = HouseholdGrid(jnp.asarray(self.grid)[None], jnp.asarray(income.levels)[:, None])
         p = parameter_names(values, self.parameters)
-        policies = self.households.step(income.transition @ following, grid, now, p)
+        policies = self.households.step(jnp.matmul(income.transition, following), grid, now, p)
         if not isinstance(policies, Mapping) or not {MARGINAL_VALUE, ASSETS} <= policies.keys():
             raise ModelError(
                 f"The households' step does not return both '{MARGINAL_VALUE}' and '{ASSETS}'.",

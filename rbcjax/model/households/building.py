@@ -12,7 +12,7 @@ from rbcjax.model.digest import digest_of
 from rbcjax.model.equations import STEADY_TOLERANCE, Equations, Values
 from rbcjax.model.households.block import MARGINAL_VALUE, Block, Households
 from rbcjax.model.households.equilibrium import MISS_IN_TOLERANCES, steady_economy
-from rbcjax.model.households.sector import Sector
+from rbcjax.model.households.sector import Sector, sector_in
 from rbcjax.parameters.declarations import Parameter
 from rbcjax.runtime.arrays import Scalar
 from rbcjax.runtime.errors import ModelError, listing, require_known
@@ -38,9 +38,10 @@ def _inspected(households: Households, definition: Definition) -> tuple[Block, s
     require_known(aggregates, definition.variables, "variable")
     require_known(aggregates.values(), policy_names, "policy")
     if not aggregates or not read:
+        fault = "read no variable of" if aggregates else "give no variable to"
         raise ModelError(
-            f"The {households.name} {'read no variable of' if aggregates else 'give no variable to'} the model.",
-            "Read prices from `now` in their step, and declare a variable such as 'assets' for a policy's mean.",
+            f"The {households.name} {fault} the model.",
+            "Read prices from `now` in their step, and name a variable like a policy, such as 'assets'.",
         )
     inputs = tuple(name for name in definition.variables if name in read)
     block = replace(bare, inputs=inputs, aggregates=aggregates)
@@ -93,8 +94,7 @@ def with_calibration(
     targets: Mapping[str, Callable[[Array, Values], Scalar]],
 ) -> Equations:
     """One search meets the new targets together with any earlier ones."""
-    sector = equations.households
-    assert sector is not None
+    sector = sector_in(equations)
     joined = replace(
         sector, calibrated={**sector.calibrated, **chosen}, targets=(*sector.targets, *targets.values())
     )

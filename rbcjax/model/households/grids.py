@@ -53,7 +53,7 @@ def asset_grid(lowest: float, highest: float, points: int, shift: float = 0.25) 
 
 
 def _binomial_weights(last: int) -> np.ndarray:
-    """Entry (i, j, k) counts the ways from i of `last` coins showing heads to j, in which k are turned over."""
+    """Entry (i, j, k) counts the ways from i heads among `last` coins to j, by turning over k of them."""
     ways = np.zeros((last + 1,) * 3)
     for heads in range(last + 1):
         for lost in range(heads + 1):

@@ -9,7 +9,7 @@ import numpy as np
 from jax import Array
 
 from rbcjax.model.definition import Definition, parameter_names, with_derived
-from rbcjax.model.equations import Values
+from rbcjax.model.equations import Equations, Values
 from rbcjax.model.households.block import Block
 from rbcjax.model.households.stationary import Stationary
 from rbcjax.parameters.declarations import Parameter
@@ -89,3 +89,9 @@ class Sector:
             residuals = self.definition.residuals(steady, steady, steady, no_shock, steady, values)
             return jnp.concatenate([missed, residuals[: len(self.searched)]])
         return missed
+
+
+def sector_in(equations: Equations) -> Sector:
+    """For a model that is known to have households."""
+    assert isinstance(equations.households, Sector)
+    return equations.households

@@ -1,4 +1,4 @@
-"""Households who foresee a path of prices: their policies from the end back, and their distribution forward."""
+"""The policies and the distribution of households who foresee a path of prices."""
 
 import jax
 from jax import Array, lax

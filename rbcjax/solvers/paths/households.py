@@ -102,7 +102,7 @@ def _residuals(sector: Sector, setting: _Setting, path: Array) -> Array:
     means = path
     for block, along in zip(sector.blocks, _households_along(sector, path, setting), strict=True):
         in_own_units = sector.in_own_units(jax.vmap(block.means)(*along), block.aggregates)
-        means = means.at[:, sector.positions(block.aggregates)].set(in_own_units)
+        means = means.at[:, sector.positions(block.aggregates)].set(in_own_units, unique_indices=True)
     whole = jnp.vstack([setting.initial, path, setting.terminal.steady])
     of_period = partial(sector.definition.residuals, values=setting.values)
     return jax.vmap(of_period)(whole[:-2], path, whole[2:], setting.shocks, means)

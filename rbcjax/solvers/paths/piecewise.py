@@ -114,6 +114,7 @@ class PiecewiseLinear(PathSolver):
         if model.planner is not None:
             cause = f"{model.name} is a linear-quadratic approximation, and has no constraints."
             raise ModelError(cause, "Write its first-order conditions as a Model.")
+        model.require_no_households("The piecewise-linear solution")
         require_constraints(model.equations)
         return tuple(model.equations.shocks)
 

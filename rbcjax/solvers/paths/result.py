@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from rbcjax.linalg.stacked import LEAD
+from rbcjax.model.households.sector import sector_in
 from rbcjax.model.structural import StructuralModel
 from rbcjax.parameters.origin import Label
 from rbcjax.parameters.space import Params
@@ -114,9 +115,10 @@ def horizon_notes(
 
 def _foreseen(model: StructuralModel) -> tuple[Sequence[str], Iterable[int]]:
     """All variables, and the positions of those that have leads or that households read."""
-    if (sector := model.equations.households) is None:
+    if model.equations.households is None:
         equations = problem_of(model).equations
         return equations.variables, equations.dated(LEAD)
+    sector = sector_in(model.equations)
     read = sector.positions(sector.definition.household_inputs)
     return model.equations.variables, sorted({*model.equations.timing.forward, *read})
 

@@ -22,6 +22,7 @@ from rbcjax.linalg.krylov import solve_iteratively
 from rbcjax.linalg.quadratic import UNIT_ROOT_MARGIN
 from rbcjax.linalg.stacked import LAG, LEAD, NOW
 from rbcjax.model.equations import Equations
+from rbcjax.model.households.sector import sector_in
 from rbcjax.runtime.status import Status
 from rbcjax.solvers.perturbation.first_order import Linearisation
 from rbcjax.solvers.sequence.structure import Structure
@@ -78,8 +79,7 @@ class SequenceSystem(NamedTuple):
     def of(
         cls, equations: Equations, structure: Structure, linear: Linearisation, jacobians: Sequence[Array]
     ) -> "SequenceSystem":
-        sector = equations.households
-        assert sector is not None
+        sector = sector_in(equations)
         inputs = [sector.positions(block.inputs) for block in sector.blocks for _ in block.aggregates]
         own_rows = range(len(equations.variables) - len(inputs), len(equations.variables))
         responses = list(map(Response.of, own_rows, inputs, jacobians))
@@ -116,7 +116,7 @@ class SequenceSystem(NamedTuple):
         return lax.stop_gradient(matrices[:, :, self.columns])
 
     def rough_solver(self, horizon: int) -> Callable[[Array], Array]:
-        """From residuals to unknowns, for the same equations with the last period wrapped round to the first."""
+        """From residuals to unknowns, if the last period were wrapped round to the first."""
         radius = _DISCOUNT ** (1 / horizon)
         discounts = radius ** np.arange(horizon)[:, None]
         points = radius * np.exp(-2j * np.pi * np.fft.rfftfreq(horizon))
@@ -135,7 +135,7 @@ class SequenceSystem(NamedTuple):
             return rough(self.residuals(jnp.zeros_like(known).at[:, self.columns].add(unknowns)))
 
         unknowns = solve_iteratively(of_unknowns, -rough(self.residuals(known) + forcing), _TOLERANCE)
-        return known.at[:, self.columns].set(unknowns)
+        return known.at[:, self.columns].set(unknowns, unique_indices=True)
 
     def winding_number(self, horizon: int) -> Array:
         """The number of explosive roots beyond those that a unique stable solution has; or NaN."""

@@ -69,8 +69,8 @@ def _household_failure(
     if np.isnan(state.policy_change):
         return SolutionError(
             f"The backward step of {who} gives a number that is not finite.",
-            "Check that the poorest can afford to consume at the borrowing limit, and check the prices and the "
-            "starting values of calibrated parameters.",
+            "Check that the poorest can afford to consume at the borrowing limit, and check the prices and "
+            "the starting values of calibrated parameters.",
             Status.NO_CONVERGENCE,
         )
     below, above = np.asarray(beyond_grid(block, policies["assets"], state.distribution))
@@ -82,7 +82,8 @@ def _household_failure(
         )
     if above > MOST_BEYOND_GRID:
         return SolutionError(
-            f"The asset grid is too short: {above:.1%} of {who} choose to save more than its end, {block.grid[-1]:g}.",
+            f"The asset grid is too short: {above:.1%} of {who} choose to save more than its end, "
+            f"{block.grid[-1]:g}.",
             f"{LONGER_GRID} If beta (1 + r) is not below one, their wealth grows without limit on any grid.",
             Status.SHORT_GRID,
         )
@@ -90,13 +91,13 @@ def _household_failure(
         return SolutionError(
             f"The policy of {who} does not converge: after {MOST_BACKWARD_STEPS:,} steps, their saving still "
             f"changes by {state.policy_change:.2g}.",
-            "Check that they discount the future, or raise their tolerance if that change is only rounding error.",
+            "Check that they discount the future, or raise their tolerance if that is only rounding error.",
             Status.NO_CONVERGENCE,
         )
     if not state.distribution_change <= DISTRIBUTION_SHARE * tolerance:
         return SolutionError(
-            f"The distribution of {who} does not converge: after {MOST_FORWARD_STEPS:,} periods, a share still "
-            f"changes by {state.distribution_change:.2g}.",
+            f"The distribution of {who} does not converge: after {MOST_FORWARD_STEPS:,} periods, a share "
+            f"still changes by {state.distribution_change:.2g}.",
             "Check that income can move between all its states, and that beta (1 + r) is below one.",
             Status.NO_CONVERGENCE,
         )
@@ -129,9 +130,9 @@ def household_failure(model: StructuralModel, vector: np.ndarray, status: Status
     if failure := steady_state_failure(model, vector):
         return failure
     causes = {
-        Status.INDETERMINATE: "has many stable solutions here: the winding number of its equations is negative",
-        Status.NO_STABLE_SOLUTION: "has no stable solution here: an exogenous process is explosive, or the winding "
-        "number of its equations is positive",
+        Status.INDETERMINATE: "has many stable solutions here: its winding number is negative",
+        Status.NO_STABLE_SOLUTION: "has no stable solution here: an exogenous process is explosive, or its "
+        "winding number is positive",
     }
     if status in causes:
         return SolutionError(f"{model.name} {causes[status]}.", status.advice, status)
@@ -152,7 +153,8 @@ def grid_notes(model: StructuralModel, vector: np.ndarray) -> list[Note]:
         for block, state, policies, _ in households_at(model, vector)
     }
     phrases = [
-        f"{share:.2g} of the {block.households.name} choose assets beyond its range, {block.grid[0]:g} to {block.grid[-1]:g}"
+        f"{share:.2g} of the {block.households.name} choose assets beyond its range, "
+        f"{block.grid[0]:g} to {block.grid[-1]:g}"
         for block, share in shares.items()
         if share > _FEW_BEYOND_GRID
     ]

@@ -12,7 +12,7 @@ from rbcjax.model.equations import Values
 from rbcjax.model.households.block import ASSETS, Block
 from rbcjax.model.households.equilibrium import steady_economy
 from rbcjax.model.households.fake_news import jacobians
-from rbcjax.model.households.sector import Sector, SteadyEconomy
+from rbcjax.model.households.sector import Sector, SteadyEconomy, sector_in
 from rbcjax.model.households.stationary import DISTRIBUTION_SHARE, Stationary
 from rbcjax.model.structural import StructuralModel
 from rbcjax.runtime.compilation import large_jit
@@ -33,8 +33,7 @@ class Stage(NamedTuple):
 
 
 def sector_of(model: StructuralModel) -> Sector:
-    assert model.equations.households is not None
-    return model.equations.households
+    return sector_in(model.equations)
 
 
 def beyond_grid(block: Block, chosen: Array, distribution: Array) -> Array:

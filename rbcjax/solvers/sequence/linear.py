@@ -164,7 +164,7 @@ def from_stage(
     by_name = dict(zip(equations.variables, jnp.unstack(responses, axis=1), strict=True))
     for name, response in zip(sector_of(model).definition.aggregates, system.responses, strict=True):
         if equations.variables.index(name) in structure.reported:
-            by_name[name] = jax.vmap(response, 2, 1)(responses)
+            by_name[name] = jax.vmap(response.__call__, 2, 1)(responses)
     return _as_solved(equations, linear, variables, by_name, status)
 
 

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field, replace
 from enum import Enum
 from functools import partial
+from typing import cast
 
 import jax
 import jax.numpy as jnp
@@ -94,8 +95,8 @@ class SequenceSpace(Solver):
             raise ModelError(cause, "Write them as shocks in the equations of the observed variables.")
         size = len(model.equations.variables)
         numbers = self.horizon * size**2
-        if (sector := model.equations.households) is not None:
-            for block in sector.blocks:
+        if model.equations.households is not None:
+            for block in sector_of(model).blocks:
                 numbers += self.horizon * len(block.grid) * 10 * (len(block.inputs) + len(block.aggregates))
                 numbers += self.horizon**2 * len(block.inputs) * len(block.aggregates)
         what = f"{model.name} over {self.horizon:,} periods"
@@ -169,8 +170,9 @@ class SequenceSpace(Solver):
             return solved
         stage = known_stage(model, self.horizon, moving_households(model, vector))
         with jax.core.eval_context():
-            solved = linear.compiled_from_stage(model, self.horizon, model.variables, vector, stage)
-        return solved
+            return cast(
+                Solved, linear.compiled_from_stage(model, self.horizon, model.variables, vector, stage)
+            )
 
     def failure(self, model: StructuralModel, vector: np.ndarray, status: Status) -> SolutionError:
         if model.equations.households is not None:
@@ -179,17 +181,17 @@ class SequenceSpace(Solver):
             return FirstOrder().failure(model, vector, status)
         return SolutionError(
             f"The equations of {model.name} cannot be solved in sequence space here.",
-            "A unit root that looks forward, as in consumption where beta (1 + r) is one, needs FirstOrder().",
+            "A unit root that looks forward, as where beta (1 + r) is one, needs FirstOrder().",
             status,
         )
 
     def notes_at(self, model: StructuralModel, vector: np.ndarray, variables: tuple[str, ...]) -> list[Note]:
         longer = SequenceSpace(min(2 * self.horizon, limits.SEQUENCE_HORIZON.most))
-        solutions = [solver.on_host(model, vector) for solver in (self, longer)]
-        if solutions[0].status != Status.OK:
+        short = self.on_host(model, vector)
+        if short.status != Status.OK:
             return []
         of_grid = [] if model.equations.households is None else grid_notes(model, vector)
-        return [*of_grid, *truncation_notes(*solutions, variables)]
+        return [*of_grid, *truncation_notes(short, longer.on_host(model, vector), variables)]
 
     def state_names(self, model: StructuralModel) -> tuple[str, ...]:
         return ()

@@ -17,7 +17,7 @@ from jax.extend.core import Literal
 from rbcjax.linalg.stacked import LAG, LEAD, NOW
 from rbcjax.model.definition import Names, with_derived
 from rbcjax.model.equations import Values
-from rbcjax.model.households.sector import Sector
+from rbcjax.model.households.sector import Sector, sector_in
 from rbcjax.model.structural import StructuralModel
 
 # What stands beside the three dates in an argument's key.
@@ -102,7 +102,7 @@ def _exogenous_block(is_read: np.ndarray, n_stated: int) -> tuple[np.ndarray, np
     """Its equations and its variables. `is_read` has the axes (date, equation, variable)."""
     from scipy.sparse import csgraph, csr_array
 
-    appears = is_read.any(axis=0)
+    appears = np.asarray(is_read.any(axis=0))
     own_variable = csgraph.maximum_bipartite_matching(csr_array(appears), "column")
     nothing = np.zeros(0, int)
     if (own_variable < 0).any():
@@ -119,8 +119,7 @@ def _exogenous_block(is_read: np.ndarray, n_stated: int) -> tuple[np.ndarray, np
 
 @lru_cache(maxsize=32)
 def structure_of(model: StructuralModel) -> Structure:
-    sector = model.equations.households
-    assert sector is not None
+    sector = sector_in(model.equations)
     names, sources = model.equations.variables, _sources_of_equations(sector)
     is_read = np.zeros((3, len(names), len(names)), bool)
     for row, keys in enumerate(sources):
@@ -128,12 +127,12 @@ def structure_of(model: StructuralModel) -> Structure:
             if date in (LAG, NOW, LEAD):
                 is_read[date, row, names.index(name)] = True
     aggregates = sector.positions(sector.definition.aggregates)
-    is_reported = ~is_read.any(axis=(0, 1))[aggregates]
+    is_reported = ~np.asarray(is_read.any(axis=(0, 1)))[aggregates]
     own_rows = len(sources) + np.arange(len(aggregates))
     is_read[NOW, own_rows, aggregates] = True
     inputs = [block.inputs for block in sector.blocks for _ in block.aggregates]
-    for row, read in zip(own_rows, inputs, strict=True):
-        is_read[NOW, row, sector.positions(read)] = True
+    for own_row, read in zip(own_rows, inputs, strict=True):
+        is_read[NOW, own_row, sector.positions(read)] = True
     exogenous_equations, exogenous = _exogenous_block(is_read, len(sources))
     everything = np.arange(len(names))
     moving_households = _moving_households(sector)

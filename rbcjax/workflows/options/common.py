@@ -179,7 +179,8 @@ class OrderOption:
 class SequenceOption:
     sequence_space: int | None = count(
         None,
-        f"Solves in sequence space, over this many periods. A model with households has {defaults.SEQUENCE_HORIZON} by default.",
+        "Solves in sequence space, over this many periods. A model with households has "
+        f"{defaults.SEQUENCE_HORIZON} by default.",
         limits.SEQUENCE_HORIZON,
     )
 
