@@ -9,16 +9,15 @@ that package's default tolerances, each in a process of its own, and compared at
 import argparse
 import json
 import os
-import resource
 import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 
 import jax
 import numpy as np
 import pandas as pd
+from process_costs import best_time, peak_megabytes
 
 import rbcjax as rbc
 from rbcjax.economies.hank import hank
@@ -67,21 +66,16 @@ def agreement(name, rival, data_file):
         print(f"{name}, {key}: largest gap {gap:.1e}, of at most {np.abs(ours).max():.3g}", flush=True)
 
 
-def best_time(work, repeats):
-    times = []
-    for _ in range(repeats + 1):
-        start = time.perf_counter()
-        jax.block_until_ready(work())
-        times.append(time.perf_counter() - start)
-    return {"first": times[0], "best": min(times[1:])}
+def finished(work, repeats):
+    return best_time(lambda: jax.block_until_ready(work()), repeats)
 
 
 def our_timings(name, points, deviations):
     model = BUILDERS[name](points, RIVAL_TOLERANCE)
     structural, vector, repeats = model.structural, model.parameters.defaults, 5 if points <= 500 else 1
-    times = {"steady state": best_time(lambda: compiled_economy(structural, vector), repeats)}
+    times = {"steady state": finished(lambda: compiled_economy(structural, vector), repeats)}
     economy = compiled_economy(structural, vector)
-    times["Jacobians"] = best_time(lambda: compiled_stage(structural, HORIZON, vector, economy), repeats)
+    times["Jacobians"] = finished(lambda: compiled_stage(structural, HORIZON, vector, economy), repeats)
     if name == "hank":
         free = ["eis", "sigma_e", "kappa", "phi_pi", *model.free]
         objective = rbc.Kalman(model, as_data(model, deviations))
@@ -89,12 +83,12 @@ def our_timings(name, points, deviations):
         elsewhere = model.parameters.vector({"eis": 0.55, "sigma_e": 0.45})
         kernel = objective.holding(np.asarray(elsewhere), free).kernel
         gradient = jax.jit(jax.value_and_grad(lambda point: kernel(point, objective.arrays).value))
-        times["gradient"] = best_time(lambda: gradient(vector), repeats)
-    return times | {"megabytes": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024}
+        times["gradient"] = finished(lambda: gradient(vector), repeats)
+    return times | {"megabytes": peak_megabytes()}
 
 
 def timed(command, folder):
-    cold = os.environ | {"RBCJAX_CACHE": tempfile.mkdtemp(dir=folder), "NUMBA_CACHE_DIR": folder}
+    cold = os.environ | {"XDG_CACHE_HOME": tempfile.mkdtemp(dir=folder), "NUMBA_CACHE_DIR": folder}
     return json.loads(subprocess.run(command, check=True, stdout=subprocess.PIPE, env=cold).stdout)
 
 

@@ -4,14 +4,13 @@ python sequence_jacobian_worker.py MODEL POINTS DATA.npy ANSWERS.npz [--time]
 """
 
 import json
-import resource
 import sys
-import time
 from functools import partial
 from itertools import chain
 
 import numpy as np
 import sequence_jacobian as sj
+from process_costs import best_time, peak_megabytes
 from sequence_jacobian import estimation, hetblocks
 
 HORIZON = 300
@@ -196,16 +195,6 @@ def differences(economy, values, data, moves_steady_state, moves_equilibrium, mo
     return {name: (end - level) / (moved(name)[name] - values[name]) for name, end in ends.items()}
 
 
-def best_time(work, repeats=5):
-    """The first call's time, which has Numba's compilation, and the least of the others."""
-    times = []
-    for _ in range(repeats + 1):
-        start = time.perf_counter()
-        work()
-        times.append(time.perf_counter() - start)
-    return {"first": times[0], "best": min(times[1:])}
-
-
 def timings(economy, values, data):
     repeats = 5 if values["points"] <= 500 else 1
     times = {"steady state": best_time(lambda: economy.steady_state(values, {}), repeats)}
@@ -217,7 +206,7 @@ def timings(economy, values, data):
         ways = {"gradient, by stages": groups, "gradient, all solved again": ([*chain(*groups)], [], [])}
         for name, way in ways.items():
             times[name] = best_time(partial(differences, economy, values, data, *way), 1)
-    return times | {"megabytes": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024}
+    return times | {"megabytes": peak_megabytes()}
 
 
 def answers(economy, values, data):

@@ -157,7 +157,9 @@ def hank(points: int = ASSET_POINTS, tolerance: float = Households.tolerance) ->
     grid = asset_grid(0, 300, points)
     model = Model(
         name="hank" if points == ASSET_POINTS else f"hank:{points}",
-        households=Households(_working_and_saving, grid, lambda p: rouwenhorst(p.rho_e, p.sigma_e, 7), tolerance=tolerance),
+        households=Households(
+            _working_and_saving, grid, lambda p: rouwenhorst(p.rho_e, p.sigma_e, 7), tolerance=tolerance
+        ),
         equations=equations,
         steady_state=steady_state,
         **_shared("dividends taxes assets labour", parameters),

@@ -77,7 +77,10 @@ def krusell_smith(points: int = ASSET_POINTS, tolerance: float = Households.tole
         },
         derived=lambda p: {"productivity": (p.alpha / (p.interest + p.delta)) ** -p.alpha},
         households=Households(
-            _saving, asset_grid(0, 200, points), lambda p: rouwenhorst(p.rho_e, p.sigma_e, 7), tolerance=tolerance
+            _saving,
+            asset_grid(0, 200, points),
+            lambda p: rouwenhorst(p.rho_e, p.sigma_e, 7),
+            tolerance=tolerance,
         ),
         equations=_equations,
         steady_state=_steady_state,

@@ -60,22 +60,28 @@ def _accumulated(news: Array) -> Array:
     return lax.scan(next_row, jnp.zeros_like(news[0]), news)[1]
 
 
-def jacobians(block: Block, inputs: Array, values: Values, state: Stationary, horizon: int) -> list[Array]:
-    """One array for each aggregate, in levels, with the axes (period, input, period of the input)."""
+def jacobians(
+    block: Block, inputs: Array, values: Values, state: Stationary, horizon: int, in_turn: bool = False
+) -> list[Array]:
+    """One array for each aggregate, in levels, with the axes (period, input, period of the input).
+
+    Taking the inputs `in_turn` needs less memory and time. Taking them at once has the faster gradient.
+    """
     distribution = state.distribution
     policies, backward = jax.linearize(
         lambda later: block.policies(later, inputs, values), state.marginal_value
     )
-    by_input = []
-    for unit in jnp.eye(len(inputs)):
-        on_impact = jax.jvp(
-            lambda now: block.policies(state.marginal_value, now, values), (inputs,), (unit,)
-        )[1]
-        by_input.append(_anticipation(block, backward, on_impact, distribution, horizon))
+    by_inputs = jax.linearize(lambda now: block.policies(state.marginal_value, now, values), inputs)[1]
     lottery = lottery_of(block, policies, values)
-    by_aggregate = []
-    for position, name in enumerate(block.aggregates.values()):
-        slopes = _weighted_slopes(lottery, policies[name], distribution, horizon - 1)
-        news = [jnp.vstack([means[:, position], slopes @ savings.T]) for savings, means in by_input]
-        by_aggregate.append(_accumulated(jnp.stack(news, axis=1)))
-    return by_aggregate
+    slopes = [
+        _weighted_slopes(lottery, policies[name], distribution, horizon - 1)
+        for name in block.aggregates.values()
+    ]
+
+    def news_of(unit: Array) -> list[Array]:
+        savings, means = _anticipation(block, backward, by_inputs(unit), distribution, horizon)
+        return [jnp.vstack([means[:, j], weighted @ savings.T]) for j, weighted in enumerate(slopes)]
+
+    units = jnp.eye(len(inputs))
+    by_aggregate = lax.map(news_of, units) if in_turn else jax.vmap(news_of)(units)
+    return [_accumulated(news.swapaxes(0, 1)) for news in by_aggregate]

@@ -67,7 +67,7 @@ def _rest_at(model: StructuralModel, parameters: Values, horizon: int) -> _Rest:
     sector = sector_of(model)
     economy = steady_economy(sector, parameters)
     frozen = lax.stop_gradient((parameters, economy))
-    stage, linear = stage_at(model, horizon, *frozen), linearisation_at(model, *frozen)
+    stage, linear = stage_at(model, horizon, *frozen, in_turn=True), linearisation_at(model, *frozen)
     core = SequenceSystem.of(model.equations, structure_of(model), linear, stage.jacobians)
     status = stage_status(stage.status, linear)
     status = jnp.where(status == Status.OK, core.determinacy(horizon), status)

@@ -67,14 +67,17 @@ def steady_status(sector: Sector, economy: SteadyEconomy, values: Values) -> Arr
     return jnp.stack(statuses).max().astype(jnp.int32)
 
 
-def stage_at(model: StructuralModel, horizon: int, parameters: Values, economy: SteadyEconomy) -> Stage:
+def stage_at(
+    model: StructuralModel, horizon: int, parameters: Values, economy: SteadyEconomy, in_turn: bool = False
+) -> Stage:
     sector = sector_of(model)
     values = sector.completed(parameters, economy.unknowns)
     # What one unit of each variable is in levels.
     units = jnp.where(sector.is_log, jnp.exp(jnp.where(sector.is_log, economy.steady, 0)), 1)
     scaled = []
     for block, state in zip(sector.blocks, economy.households, strict=True):
-        in_levels = jacobians(block, sector.levels(economy.steady, block.inputs), values, state, horizon)
+        inputs = sector.levels(economy.steady, block.inputs)
+        in_levels = jacobians(block, inputs, values, state, horizon, in_turn)
         of_inputs = units[sector.positions(block.inputs)][None, :, None]
         for jacobian, position in zip(in_levels, sector.positions(block.aggregates), strict=True):
             scaled.append(jacobian * (of_inputs / units[position]))
@@ -96,7 +99,7 @@ def compiled_economy(model: StructuralModel, vector: Array) -> SteadyEconomy:
 
 @partial(large_jit, static_argnums=(0, 1))
 def compiled_stage(model: StructuralModel, horizon: int, vector: Array, economy: SteadyEconomy) -> Stage:
-    return stage_at(model, horizon, model.values_at(vector), economy)
+    return stage_at(model, horizon, model.values_at(vector), economy, in_turn=True)
 
 
 @lru_cache(maxsize=16)
