@@ -89,6 +89,25 @@ def size_study(source, params, against, options):
     return size_and_blame(rbc.Whittle(model, samples[0]), np.array(samples), against)
 
 
+def size_with_households(is_unruly, options):
+    """The whole test on each sample, at the US estimate.
+
+    Unruly shocks have Student's t(5) tails, and their size halves in the middle of the sample.
+    """
+    model, rng, rows = rbc.load_model("krusell-smith"), np.random.default_rng(0), []
+    truth = {"rho": 0.978, "sigma": 0.0087}
+    responses = rbc.solve(model, truth, solver=rbc.SequenceSpace(1000)).impulse_responses(1000)
+    for j in range(options.samples):
+        print(f"sample {j + 1} of {options.samples}", end="\r", file=sys.stderr)
+        shocks = rng.standard_t(5, 1202) * 0.6**0.5 if is_unruly else rng.normal(size=1202)
+        if is_unruly:
+            shocks[-101:] /= 2
+        growth = np.convolve(shocks, responses["technology"]["dy"])[1000:1202]
+        test = rbc.lr_test(rbc.estimate(rbc.Whittle(model, growth), seed=j), rbc.ARMA(1, 1))
+        rows.append({"size of the 5% test": test.rejected, "periods blamed": bool(test.failing_periods)})
+    return pd.DataFrame(rows).mean().to_dict()
+
+
 def coverage_study(source, params, options):
     model = rbc.load_model(source)
     fits = [rbc.estimate(rbc.Whittle(model, data)) for data in samples_of(model, params, options.samples)]
@@ -213,6 +232,8 @@ STUDIES = {
     "size-face": partial(size_study, "time-to-build", ON_A_FACE, rbc.ARMA(4, 8)),
     "size-inside": partial(size_study, "time-to-build", INSIDE, rbc.ARMA(4, 8)),
     "size-several": partial(size_study, NEW_KEYNESIAN, None, rbc.VAR(2)),
+    "size-households": partial(size_with_households, False),
+    "size-households-unruly": partial(size_with_households, True),
     "coverage-face": partial(coverage_study, "time-to-build", ON_A_FACE),
     "coverage-inside": partial(coverage_study, "time-to-build", INSIDE),
     "coverage-several": partial(coverage_study, NEW_KEYNESIAN, None),
