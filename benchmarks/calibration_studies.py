@@ -90,7 +90,7 @@ def size_study(source, params, against, options):
 
 
 def size_with_households(is_unruly, options):
-    """The whole test on each sample, at the US estimate.
+    """The whole test on each sample, at the US estimate, with a bootstrap of 199.
 
     Unruly shocks have Student's t(5) tails, and their size halves in the middle of the sample.
     """
@@ -103,7 +103,7 @@ def size_with_households(is_unruly, options):
         if is_unruly:
             shocks[-101:] /= 2
         growth = np.convolve(shocks, responses["technology"]["dy"])[1000:1202]
-        test = rbc.lr_test(rbc.estimate(rbc.Whittle(model, growth), seed=j), rbc.ARMA(1, 1))
+        test = rbc.lr_test(rbc.estimate(rbc.Whittle(model, growth), seed=j), rbc.ARMA(1, 1), bootstrap=199)
         rows.append({"size of the 5% test": test.rejected, "periods blamed": bool(test.failing_periods)})
     return pd.DataFrame(rows).mean().to_dict()
 

@@ -34,7 +34,9 @@ def hank_against_rank(points, bootstrap):
     twin = rbc.estimate(rbc.Whittle(rank, data), free=free, robust=True, progress=True)
     start = twin.estimates.to_dict()
     fit = rbc.estimate(twin.objective.for_model(hank), params=start, free=free, progress=True)
-    report = rbc.Report("", tables=[estimates_table("hank", "HANK and its representative agent", [fit, twin])])
+    report = rbc.Report(
+        "", tables=[estimates_table("hank", "HANK and its representative agent", [fit, twin])]
+    )
     for name, null, rival in (("hank", fit, rank), ("rank", twin, hank)):
         test = rbc.lr_test(null, rival, free=free, bootstrap=bootstrap, progress=True)
         part = rbc.Report.of(test)
@@ -52,7 +54,9 @@ def time_to_build(points, bootstrap):
     objective = twin.objective.for_model(with_households(points))
     fit = rbc.estimate(objective, params=twin.estimates.to_dict(), progress=True)
     sets = rbc.confidence_sets(twin, bootstrap=199 if bootstrap is None else bootstrap, progress=True)
-    yardstick = replace(rbc.Report.of(twin).table("estimates"), name="twin", title="The representative agent's")
+    yardstick = replace(
+        rbc.Report.of(twin).table("estimates"), name="twin", title="The representative agent's"
+    )
     table = estimates_table("weights", "The weights with and without households", [fit, twin])
     return rbc.Report("", tables=[table, yardstick], notes=[*fit.notes, *sets.notes])
 

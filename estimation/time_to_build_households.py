@@ -61,7 +61,10 @@ def equations(lag, now, lead, shock, p):
         "output growth": now.dy - jnp.log(now.output / lag.output) - now.growth + p.mu,
         # That a new project is worth its cost follows from the two equations for shares.
         **{f"project of age {age}": worth[age] + outlays[age] - later[age] for age in range(1, 5)},
-        **{f"arrival of {stock}": now[stock] - lag[after] / growth for stock, after in itertools.pairwise(STOCKS)},
+        **{
+            f"arrival of {stock}": now[stock] - lag[after] / growth
+            for stock, after in itertools.pairwise(STOCKS)
+        },
     }
 
 

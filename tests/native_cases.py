@@ -213,7 +213,16 @@ def stacked(rng, size, length):
     return solved, [entries, rng.normal(size=(COUNT, length, size))]
 
 
+def locate(rng, rows):
+    def located(points, knots, values):
+        return rbc.interpolate(points, jnp.cumsum(knots**2, axis=1), values)
+
+    return located, [rng.normal(3, 5, (COUNT, 3, 11)), *rng.normal(size=(2, COUNT, rows, 7))]
+
+
 CASES = {
+    "locate, shared knots": (locate, 1),
+    "locate": (locate, 3),
     "stacked, one period": (stacked, 3, 1),
     "stacked": (stacked, 11, 6),
     "policy, one variable": (policy, 1, Timing((0,), (0,))),

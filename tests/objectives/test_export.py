@@ -2,6 +2,7 @@ import jax
 import numpy as np
 import pandas as pd
 import pytest
+from household_models import small_economy
 from policy_models import new_keynesian as with_a_rule
 from policy_models import welfare, with_lower_bound
 from small_models import new_keynesian
@@ -48,6 +49,10 @@ def objective_of(name, growth):
         "diffuse": lambda: rbc.Kalman(
             rbc_model, growth.cumsum().set_axis(["output"], axis=1), initial_state="diffuse"
         ),
+        "households": lambda: rbc.Kalman(
+            small_economy(), growth[:30].set_axis(["output"], axis=1), demean=True
+        ),
+        "sequence-space": lambda: rbc.Whittle(new_keynesian().with_solver(rbc.SequenceSpace(40)), sample),
         "gmm": lambda: rbc.GMM(lambda p, data: data["dy"] - p.mean, growth, {"mean": 0.0}),
     }
     return builders[name]()
@@ -56,7 +61,7 @@ def objective_of(name, growth):
 @pytest.mark.parametrize(
     "name",
     """whittle arma var fourier kalman gaps scales moving-average moments simulated third-order pruned-paths
-    diffuse gmm inversion paths loss commitment discretion""".split(),
+    diffuse gmm inversion paths loss commitment discretion households sequence-space""".split(),
 )
 def test_every_batched_objective_and_gradient_exports_for_cuda(name, growth):
     objective = objective_of(name, growth)

@@ -94,7 +94,7 @@ def test_the_bootstrap_of_several_series_is_the_kalman_filters():
 def test_a_whole_job_takes_it(geometric, ar_sample, ar_fit, tmp_path):
     options = rbc.EstimateOptions(geometric, data=ar_sample, fit_test=19, by_band=True, out=tmp_path)
     result = rbc.run(options)
-    assert "robustness-unchecked" in [note.code for note in result.notes]
+    assert result.robust_check.outliers.empty
     for name, pieces in result.confidence_sets.items():
         np.testing.assert_allclose(pieces, ar_fit.confidence_sets[name], rtol=0.02)
     assert {"spectra", "responses_e"} <= {chart.name for chart in rbc.Report.load(tmp_path).charts}
@@ -103,22 +103,41 @@ def test_a_whole_job_takes_it(geometric, ar_sample, ar_fit, tmp_path):
     assert rbc.lr_test(ar_fit, geometric, bootstrap=0).statistic == pytest.approx(0, abs=1e-5)
 
 
-def test_what_needs_a_state_space_says_so(geometric, geometric_fit, ar_sample):
-    calls = [
-        lambda: rbc.Kalman(geometric, ar_sample),
-        lambda: rbc.Fourier(geometric, ar_sample),
-        lambda: rbc.MomentMatching(geometric, ar_sample),
-        lambda: rbc.Moments([f"std({ar_sample.columns[0]})"]).of_model(geometric),
-        lambda: rbc.identify(geometric),
-        lambda: rbc.distance(autoregression(), geometric),
-        lambda: rbc.watson_fit(geometric, ar_sample),
-        lambda: rbc.estimate(geometric_fit.objective, robust=True),
-        lambda: rbc.stability_test(geometric_fit),
-        lambda: geometric_fit.state_space,
-    ]
-    for call in calls:
+def test_the_methods_of_the_time_domain_take_it(geometric, geometric_fit, ar_fit, ar_sample):
+    models, values = (geometric, autoregression()), {"a": 0.6, "sigma": 2.5}
+    for kind in (rbc.Kalman, rbc.Fourier):
+        np.testing.assert_allclose(*(kind(model, ar_sample)(values) for model in models), rtol=1e-10)
+    moments = rbc.Moments(["std(x)"], "hp")
+    np.testing.assert_allclose(*(moments.of_model(model, values) for model in models), rtol=1e-8)
+    assert rbc.identify(geometric).rank == 2
+    tests = [rbc.stability_test(fit, bootstrap=19) for fit in (geometric_fit, ar_fit)]
+    assert tests[0].statistic == pytest.approx(tests[1].statistic, rel=1e-3)
+
+
+def test_a_process_of_your_own_kind_is_refused_there(geometric, ar_sample):
+    @jax.tree_util.register_pytree_node_class
+    class Own:
+        """It has the methods of a moving average, and is none."""
+
+        def __init__(self, inner):
+            self.inner = inner
+
+        def __getattr__(self, name):
+            return getattr(self.inner, name)
+
+        def tree_flatten(self):
+            return [self.inner], None
+
+        @classmethod
+        def tree_unflatten(cls, _, leaves):
+            return cls(*leaves)
+
+    kind = type("OwnModel", (rbc.ProcessModel,), {"process": lambda self, p: Own(Geometric.process(self, p))})
+    model = kind(variables="x", shocks="e", parameters=geometric.parameters.declarations())
+    assert rbc.Whittle(model, ar_sample)({}) == pytest.approx(rbc.Whittle(geometric, ar_sample)({}))
+    for call in (rbc.Kalman, rbc.Fourier, rbc.MomentMatching, rbc.watson_fit):
         with pytest.raises(rbc.ModelError, match="needs a state space"):
-            call()
+            call(model, ar_sample)
 
 
 @pytest.mark.parametrize(

@@ -142,8 +142,8 @@ def household_failure(model: StructuralModel, vector: np.ndarray, status: Status
         )
     return SolutionError(
         f"The equations of {model.name} cannot be solved in sequence space here.",
-        "Check that no equation follows from the others, as one market's does by Walras' law. Write each market's "
-        "clearing for the current period, so that it holds in the last one too.",
+        "Check that no equation follows from the others, as one market's does by Walras' law. Write each "
+        "market's clearing for the current period, so that it holds in the last one too.",
         status,
     )
 
