@@ -27,7 +27,8 @@ def test_a_large_shocks_path_is_what_households_choose_at_its_prices():
 
 
 def test_a_small_shocks_path_is_the_linear_response():
-    gaps = path_of(rbc.Scenario({"e": [1e-5]})).deviations.iloc[:40] / 1e-5
+    up, down = (path_of(rbc.Scenario({"e": [size]})).deviations.iloc[:40] for size in (2e-4, -2e-4))
+    gaps = (up - down) / 4e-4
     np.testing.assert_allclose(gaps, rbc.solve(small_economy()).impulse_responses(40, True)["e"], atol=1e-4)
 
 

@@ -107,7 +107,7 @@ def test_whatever_is_computed_once_the_gradient_is_that_of_finite_differences(fr
         )
 
     value, gradient = jax.jit(jax.value_and_grad(rbc.Kalman(model, data)))(point)
-    assert value == pytest.approx(likelihood(point.values()), rel=1e-7)
+    assert value == pytest.approx(float(likelihood(point.values())), rel=1e-7)
     expected = differences(likelihood, list(point.values()), 1e-5)
     np.testing.assert_allclose([gradient[name] for name in free], expected, rtol=2e-4)
 
@@ -116,6 +116,9 @@ def test_a_stage_that_is_held_fails_where_it_would_be_wrong(solution):
     objective = rbc.Whittle(small_economy(), solution.simulate(30)[["output"]])
     space = objective.model.parameters
     held = objective.holding(space.defaults, ["rho"])
+    assert not held.is_costly
+    assert not objective.holding(space.defaults, ["public"]).is_discontinuous
+    assert objective.holding(space.defaults, ["rho", "delta"]).is_discontinuous
     statuses = [
         held.kernel(space.vector(moved), held.arrays).status for moved in ({"rho": 0.6}, {"gamma": 3})
     ]
@@ -205,7 +208,7 @@ def without_limit(expected, grid, now, p):
 def test_households_without_a_solution_get_its_cause(households, status, message):
     model = aiyagari(rbc.Households(**{"step": saving, "assets": GRID, "income": JOBS} | households))
     with pytest.raises(rbc.SolutionError, match=message) as failure:
-        rbc.solve(model)
+        rbc.solve(model, {"gamma": 2.5})
     assert failure.value.status == rbc.Status[status]
 
 

@@ -30,7 +30,7 @@ def sample(models):
         lambda model, data: rbc.Kalman(model, data.mask(data > 1), presample=3),
         lambda model, data: rbc.Kalman(model, data, **TREATMENT),
         lambda model, data: rbc.Fourier(model, data, band="4:32"),
-        lambda model, data: rbc.MomentMatching(model, data, weights="identity"),
+        rbc.MomentMatching,
         lambda model, data: rbc.PolicyLoss(
             model, {"gap": 1, ("gap", "rate"): 0.3}, bands={"business-cycle": 1}
         ),
@@ -48,7 +48,9 @@ def test_a_built_in_has_the_same_likelihood(name, params):
     model = rbc.load_model(name)
     data = rbc.solve(model, params).simulate(100)[list(model.observables)]
     in_sequence = model.with_solver(rbc.SequenceSpace(600))
-    assert rbc.Kalman(in_sequence, data)(params) == pytest.approx(rbc.Kalman(model, data)(params), abs=1e-6)
+    assert rbc.Kalman(in_sequence, data)(params) == pytest.approx(
+        float(rbc.Kalman(model, data)(params)), abs=1e-6
+    )
 
 
 def test_moments_and_decompositions_agree(models):

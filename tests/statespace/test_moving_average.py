@@ -111,7 +111,7 @@ def test_the_methods_of_the_time_domain_take_it(geometric, geometric_fit, ar_fit
     np.testing.assert_allclose(*(moments.of_model(model, values) for model in models), rtol=1e-8)
     assert rbc.identify(geometric).rank == 2
     tests = [rbc.stability_test(fit, bootstrap=19) for fit in (geometric_fit, ar_fit)]
-    assert tests[0].statistic == pytest.approx(tests[1].statistic, rel=1e-3)
+    assert tests[0].bootstrap.statistic == pytest.approx(tests[1].bootstrap.statistic, rel=1e-3)
 
 
 def test_a_process_of_your_own_kind_is_refused_there(geometric, ar_sample):
@@ -134,7 +134,7 @@ def test_a_process_of_your_own_kind_is_refused_there(geometric, ar_sample):
 
     kind = type("OwnModel", (rbc.ProcessModel,), {"process": lambda self, p: Own(Geometric.process(self, p))})
     model = kind(variables="x", shocks="e", parameters=geometric.parameters.declarations())
-    assert rbc.Whittle(model, ar_sample)({}) == pytest.approx(rbc.Whittle(geometric, ar_sample)({}))
+    assert rbc.Whittle(model, ar_sample)({}) == pytest.approx(float(rbc.Whittle(geometric, ar_sample)({})))
     for call in (rbc.Kalman, rbc.Fourier, rbc.MomentMatching, rbc.watson_fit):
         with pytest.raises(rbc.ModelError, match="needs a state space"):
             call(model, ar_sample)

@@ -28,7 +28,7 @@ from rbcjax.solvers.sequence.households import (
     moving_households,
     sector_of,
 )
-from rbcjax.solvers.sequence.linear import linearisation_at
+from rbcjax.solvers.sequence.linear import compiled_linearisation_at
 
 # With a larger share of the households at the top of the grid, its end shows in the fourth digit of wealth.
 _FEW_BEYOND_GRID = 1e-6
@@ -104,14 +104,9 @@ def _household_failure(
     return None
 
 
-@Direct
-def _linearisation(model: StructuralModel, vector: np.ndarray, economy: SteadyEconomy) -> object:
-    return linearisation_at(model, model.values_at(jnp.asarray(vector)), economy)
-
-
 def steady_state_failure(model: StructuralModel, vector: np.ndarray) -> SolutionError | None:
     economy = known_economy(model, moving_households(model, vector))
-    linear = _linearisation(model, vector, economy)
+    linear = compiled_linearisation_at(model, vector, economy)
     tolerance = sector_of(model).tolerance
     for found in households_at(model, vector):
         failure = _household_failure(*found, tolerance)

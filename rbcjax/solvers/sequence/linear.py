@@ -7,6 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from rbcjax.linalg.direct.dispatch import Direct
 from rbcjax.linalg.policy import stable_policy
 from rbcjax.linalg.quadratic import Timing
 from rbcjax.linalg.stacked import LAG, LEAD, NOW, Stacked
@@ -28,6 +29,7 @@ from rbcjax.solvers.sequence.equilibrium import SequenceSystem, dated_matrices, 
 from rbcjax.solvers.sequence.households import (
     Fixed,
     Stage,
+    known_economy,
     known_stage,
     moving_households,
     sector_of,
@@ -122,6 +124,28 @@ def linearisation_at(model: StructuralModel, parameters: Values, economy: Steady
     return linearise_at(model.equations, jnp.asarray(economy.steady), values)
 
 
+@Direct
+def compiled_linearisation_at(model: StructuralModel, vector: Array, economy: SteadyEconomy) -> Linearisation:
+    return linearisation_at(model, model.values_at(vector), economy)
+
+
+@lru_cache(maxsize=64)
+def stays_at_rest(model: StructuralModel, fixed: Fixed, moving: frozenset[str]) -> bool:
+    """Whether the steady state at `fixed` also holds at some other values of the `moving` parameters.
+
+    That is no proof, so every solution checks its equations there again.
+    """
+    economy, vector = known_economy(model, fixed), with_defaults(model, fixed)
+    is_moving = np.array([name in moving for name in model.parameters])
+    changes = (
+        np.random.default_rng(0).uniform(-0.1, 0.1, (3, len(vector))) * (np.abs(vector) + 0.1) * is_moving
+    )
+    with jax.core.eval_context():
+        return all(
+            compiled_linearisation_at(model, vector + change, economy).holds.all() for change in changes
+        )
+
+
 def _exogenous_responses(model: StructuralModel, linear: Linearisation, horizon: int) -> tuple[Array, Array]:
     """Axes (period, exogenous variable, shock), and their status."""
     structure, n_shocks = structure_of(model), linear.shock.shape[1]
@@ -143,8 +167,8 @@ def _exogenous_responses(model: StructuralModel, linear: Linearisation, horizon:
     return responses, status
 
 
-def stage_status(of_households: Array, linear: Linearisation) -> Array:
-    return first_failure(jnp.asarray(of_households), linear.holds.all(), Status.NO_STEADY_STATE)
+def stage_status(earlier: Array, linear: Linearisation) -> Array:
+    return first_failure(jnp.asarray(earlier), linear.holds.all(), Status.NO_STEADY_STATE)
 
 
 def from_stage(
@@ -210,6 +234,7 @@ def from_multipliers(
     equations = model.equations
     linear = linearisation_at(model, model.values_at(vector), economy)
     exogenous, status = _exogenous_responses(model, linear, multipliers.on_paths.shape[1])
+    status = stage_status(status, linear)
     names = _rows_needed(equations, variables)
     rows = [equations.variables.index(name) for name in names]
     paths = exogenous.transpose(1, 0, 2).reshape(-1, exogenous.shape[2])

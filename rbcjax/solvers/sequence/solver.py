@@ -74,6 +74,8 @@ class SequenceSpace(Solver):
     _known: Known = field(default=Known.NOTHING, repr=False, kw_only=True)
     # The parameters on which that depends.
     _fixed: Fixed = field(default=(), repr=False, kw_only=True)
+    # Those of them that were found not to matter.
+    _idle: frozenset[str] = field(default=frozenset(), repr=False, kw_only=True)
 
     order = 1
     pruning = True
@@ -111,14 +113,14 @@ class SequenceSpace(Solver):
             return self
         structure = structure_of(model)
         fixed = moving_households(model, vector)
-        if moving & structure.moving_households:
+        idle = moving & structure.moving_households
+        if idle - structure.only_in_search or (idle and not linear.stays_at_rest(model, fixed, idle)):
             return replace(self, _known=Known.START, _fixed=fixed)
         n_unknowns = self.horizon * (len(model.equations.variables) - len(structure.exogenous))
-        if moving & structure.moving_equilibrium or n_unknowns > MOST_UNKNOWNS:
-            return replace(self, _known=Known.HOUSEHOLDS, _fixed=fixed)
-        return replace(
-            self, _known=Known.EQUILIBRIUM, _fixed=fixed_values(model, vector, structure.moving_equilibrium)
-        )
+        if moving & structure.in_core or n_unknowns > MOST_UNKNOWNS:
+            return replace(self, _known=Known.HOUSEHOLDS, _fixed=fixed, _idle=idle)
+        fixed = fixed_values(model, vector, structure.moving_households | structure.in_core)
+        return replace(self, _known=Known.EQUILIBRIUM, _fixed=fixed, _idle=idle)
 
     def is_costly(self, model: StructuralModel) -> bool:
         return self._known is not Known.EQUILIBRIUM
@@ -146,10 +148,8 @@ class SequenceSpace(Solver):
         else:
             solved = linear.from_multipliers(model, variables, vector, stage.economy, multipliers)
         # What was computed once is wrong at any other value of a parameter that it depends on.
-        names = [name for name, _ in self._fixed]
-        is_held = jnp.all(
-            vector[model.parameters.positions(names)] == np.array([value for _, value in self._fixed])
-        )
+        held = {name: value for name, value in self._fixed if name not in self._idle}
+        is_held = jnp.all(vector[model.parameters.positions(held)] == np.array(list(held.values())))
         return solved._replace(
             status=jnp.where(is_held, solved.status, Status.OUT_OF_BOUNDS).astype(jnp.int32)
         )

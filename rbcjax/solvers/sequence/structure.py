@@ -36,9 +36,12 @@ class Structure(NamedTuple):
     reported: np.ndarray
     core: np.ndarray
     core_equations: np.ndarray
+    # The parameters that may move the households' steady state.
     moving_households: frozenset[str]
-    # These include the ones that move the households.
-    moving_equilibrium: frozenset[str]
+    # Those among them that reach it only through equations from which it is searched, as a persistence does.
+    only_in_search: frozenset[str]
+    # The parameters of the equations that are not exogenous.
+    in_core: frozenset[str]
 
 
 def _dependence(function: Callable[[dict[Key, Array]], list[Any]], keys: list[Key]) -> list[set[Key]]:
@@ -77,7 +80,9 @@ def _sources_of_equations(sector: Sector) -> list[set[Key]]:
     return _dependence(residuals, keys)
 
 
-def _moving_households(sector: Sector) -> frozenset[str]:
+def _read_by_households(sector: Sector) -> frozenset[str]:
+    """The parameters in their steps and income, in the targets, and in the steady state as stated."""
+
     def steady_state_and_steps(arguments: dict[Key, Array]) -> list[Any]:
         parameters = _of_kind(arguments, _PARAMETER)
         unknowns = sector.first_unknowns(parameters)
@@ -89,7 +94,7 @@ def _moving_households(sector: Sector) -> frozenset[str]:
         ]
         return [
             steady,
-            sector.misses(steady, values),
+            [target(steady, values) for target in sector.targets],
             steps,
             [block.income(values) for block in sector.blocks],
         ]
@@ -135,7 +140,8 @@ def structure_of(model: StructuralModel) -> Structure:
         is_read[NOW, own_row, sector.positions(read)] = True
     exogenous_equations, exogenous = _exogenous_block(is_read, len(sources))
     everything = np.arange(len(names))
-    moving_households = _moving_households(sector)
+    read_by_households = _read_by_households(sector)
+    in_search = _parameters_in(sources) - set(sector.calibrated) if len(sector.searched) else frozenset()
     in_core = _parameters_in([keys for row, keys in enumerate(sources) if row not in exogenous_equations])
     return Structure(
         exogenous=exogenous,
@@ -143,6 +149,7 @@ def structure_of(model: StructuralModel) -> Structure:
         reported=aggregates[is_reported],
         core=np.setdiff1d(everything, [*exogenous, *aggregates[is_reported]]),
         core_equations=np.setdiff1d(everything, [*exogenous_equations, *own_rows[is_reported]]),
-        moving_households=moving_households,
-        moving_equilibrium=moving_households | (in_core - set(sector.calibrated)),
+        moving_households=read_by_households | in_search,
+        only_in_search=in_search - read_by_households,
+        in_core=in_core - set(sector.calibrated),
     )
