@@ -59,6 +59,7 @@ nav:
       - Second and third order: higher-order.md
       - Paths and the lower bound: paths.md
       - Optimal policy: optimal-policy.md
+      - Heterogeneous agents: households.md
       - Grids: grids.md
       - Solution methods: solution-methods.md
       - Adding a kind of model: extending.md
