@@ -21,7 +21,7 @@ from rbcjax.runtime.notes import Note
 from rbcjax.runtime.presentation import Reportable
 from rbcjax.statespace.process import LinearProcess
 from rbcjax.statespace.system import StateSpace
-from rbcjax.statespace.time_domain_model import require_time_domain
+from rbcjax.statespace.time_domain_model import require_state_space, require_time_domain
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -99,8 +99,8 @@ class Estimate(Reportable):
 
     @property
     def state_space(self) -> StateSpace:
-        """The observed series' system at the estimate."""
-        require_time_domain(self.objective.model, "`state_space`")
+        """The observed series' system at the estimate. A model without one has only `process`."""
+        require_state_space(require_time_domain(self.objective.model, "`state_space`"), "`state_space`")
         return cast(StateSpace, self.process)
 
     @property

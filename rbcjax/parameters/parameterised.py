@@ -41,9 +41,8 @@ class Parameterised:
         return self
 
     def named_in(self, params: Params | None) -> tuple[str, ...]:
-        """The parameters that can differ from their defaults. A wrong name is left for others to refuse."""
-        space = self.parameters
-        return space.expand([name for name in params or () if name in space or name in space.simplexes])
+        """The parameters that can differ from their defaults."""
+        return tuple(self.parameters.by_member(params))
 
     def moved_by(self, params: Params | None) -> Self:
         """`holding`, where only the parameters that are named can differ from their defaults."""

@@ -21,8 +21,8 @@ def _steady_chart(name: str, suffix: str, households: SolvedHouseholds) -> Chart
     below = households.distribution.sum(axis=1).cumsum()
     shown = max(int(np.searchsorted(below, 1 - _LEFT_OUT)), 2) + 1
     assets = below.index.to_numpy()[:shown]
-    cumulative = Series("share", assets, below.iloc[:shown])
-    panels = [Panel([cumulative], "Wealth distribution", "assets", f"share of the {name} with no more")]
+    cumulative = Series("all incomes", assets, below.iloc[:shown], colour=3)
+    panels = [Panel([cumulative], "Wealth distribution", "assets", "cumulative share")]
     if households.mpc is not None:
         order = np.argsort(households.mpc.columns)
         by_income = {
@@ -32,14 +32,20 @@ def _steady_chart(name: str, suffix: str, households: SolvedHouseholds) -> Chart
         }
         curves = [Series(label, assets, households.mpc.iloc[:shown, j]) for label, j in by_income.items()]
         panels.append(
-            Panel(curves, "Marginal propensity to consume", "assets", "in the same period", log_y=True)
+            Panel(
+                curves,
+                "Marginal propensity to consume",
+                "assets",
+                "share of extra cash spent at once",
+                log_y=True,
+            )
         )
     caption = f"The richest {_LEFT_OUT:.0%} lie beyond the axis."
     return Chart(f"wealth{suffix}", f"The {name} in the steady state", panels, caption)
 
 
 def _response_chart(name: str, suffix: str, households: SolvedHouseholds, responses: pd.DataFrame) -> Chart:
-    units = "log deviation" if households.mpc is not None else "deviation"
+    units = "share of its first level" if households.mpc is not None else "deviation"
     panels = []
     for shock in responses.columns.unique("shock")[:_MOST_SHOCKS]:
         curves = [

@@ -128,6 +128,7 @@ def optimal_rule(
     loss.require_identifiable(region.names, region.dimension)
     names, positions = list(region.names), region.space.positions(region.names)
     start = loss.model.parameters.checked(params)
+    loss = loss.holding(start, names)
     batch = Batch(loss, is_brief=True)
     at_start = -float(batch.values(start[None])[0])
     scale = _SCALED_LOSS / abs(at_start) if 0 < abs(at_start) < np.inf else 1.0
@@ -161,5 +162,5 @@ def optimal_rule(
         at_bound=at_bound,
         converged=not any(note.code in ("not-converged", "on-edge") for note in notes),
         status_counts=counts[0],
-        notes=[*loss.notes, *notes],
+        notes=[*loss.notes, *notes, *loss.accuracy_notes(best.vector)],
     )

@@ -143,6 +143,18 @@ def test_two_blocks_of_half_the_mass_are_one(solution):
     assert {"wealth_a", "by_wealth_b"} <= {table.name for table in rbc.Report.of(both).tables}
 
 
+def test_a_rule_moves_what_an_estimate_held_and_notes_a_short_horizon():
+    model = small_economy()
+    held = model.holding(model.parameters.defaults, ["sigma"])
+    loss = rbc.PolicyLoss(held, {"consumption": 1})
+    rule = rbc.optimal_rule(
+        loss, "sigma", params={"rho": 0.95}, bounds={"sigma": (0.005, 0.02)}, points=8, starts=1
+    )
+    assert rule.coefficients["sigma"] == pytest.approx(0.005)
+    assert rule.loss == pytest.approx(rule.loss_at_start / 4)
+    assert "short-horizon" in [note.code for note in rule.notes]
+
+
 def waves(model):
     """Data that sequence-jacobian was given too, around the model's steady state."""
     means = rbc.solve(model).steady_state[list(model.observables)]

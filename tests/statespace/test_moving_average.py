@@ -103,6 +103,16 @@ def test_a_whole_job_takes_it(geometric, ar_sample, ar_fit, tmp_path):
     assert rbc.lr_test(ar_fit, geometric, bootstrap=0).statistic == pytest.approx(0, abs=1e-5)
 
 
+def test_values_may_be_a_series(geometric_fit, ar_fit):
+    for fit in (geometric_fit, ar_fit):
+        assert fit.objective(fit.estimates) == pytest.approx(fit.loglik)
+        with pytest.raises(rbc.ModelError, match="Give a dict"):
+            fit.objective(fit.estimates.to_numpy())
+    np.testing.assert_allclose(
+        autoregression().state_space(ar_fit.estimates)[0].transition, ar_fit.estimates["a"]
+    )
+
+
 def test_the_methods_of_the_time_domain_take_it(geometric, geometric_fit, ar_fit, ar_sample):
     models, values = (geometric, autoregression()), {"a": 0.6, "sigma": 2.5}
     for kind in (rbc.Kalman, rbc.Fourier):
@@ -110,6 +120,8 @@ def test_the_methods_of_the_time_domain_take_it(geometric, geometric_fit, ar_fit
     moments = rbc.Moments(["std(x)"], "hp")
     np.testing.assert_allclose(*(moments.of_model(model, values) for model in models), rtol=1e-8)
     assert rbc.identify(geometric).rank == 2
+    with pytest.raises(rbc.ModelError, match="needs a state space"):
+        _ = geometric_fit.state_space
     tests = [rbc.stability_test(fit, bootstrap=19) for fit in (geometric_fit, ar_fit)]
     assert tests[0].bootstrap.statistic == pytest.approx(tests[1].bootstrap.statistic, rel=1e-3)
 

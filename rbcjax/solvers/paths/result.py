@@ -110,7 +110,8 @@ def horizon_notes(
         f"In the last period, the gap of {listing((names[j] for j in late), 6)} from the "
         f"terminal value is still up to {share:.0%} of its largest. The end of the path is bent towards it."
     )
-    return [Note("short-horizon", cause, "Ask for more periods, unless the model has a trend or ends there.")]
+    remedy = f"Ask for more than {len(path):,} periods, unless the model has a trend or ends there."
+    return [Note("short-horizon", cause, remedy)]
 
 
 def _foreseen(model: StructuralModel) -> tuple[Sequence[str], Iterable[int]]:

@@ -39,7 +39,8 @@ class SolvedHouseholds:
             level in period t by the input's level in period s.
         responses: By (shock, group), the response of the group's mean `responding` policy to one standard
             deviation. Households stay in the group in which the shock found them.
-        responding: 'consumption', whose responses are in logs; or else 'assets', in levels.
+        responding: 'consumption', whose responses are shares of the group's mean in `by_wealth`; or else
+            'assets', whose responses are in levels.
 
     Examples:
         >>> households = rbc.solve(rbc.load_model("krusell-smith:100")).households["households"]

@@ -9,7 +9,7 @@ from typing import Literal, get_args
 from rbcjax.runtime import limits
 from rbcjax.runtime.errors import RbcjaxError, require_known
 from rbcjax.workflows.options.after import FromOptions
-from rbcjax.workflows.options.common import ModelOptions, SeedOption, VariablesOption
+from rbcjax.workflows.options.common import ModelOptions, SeedOption, SequenceOption, VariablesOption
 from rbcjax.workflows.options.declaration import Reads, choice, count, documented, option
 
 PathMethod = Literal["perfect-foresight", "extended-path", "occbin"]
@@ -67,7 +67,7 @@ class PathOptions(ModelOptions, VariablesOption, FromOptions):
 
 @documented
 @dataclass(frozen=True, kw_only=True)
-class RuleOptions(ModelOptions, SeedOption):
+class RuleOptions(ModelOptions, SequenceOption, SeedOption):
     """The job `rbcjax rule`.
 
     Examples:
