@@ -1,5 +1,6 @@
 """The time-to-build economy with households."""
 
+import jax
 import numpy as np
 import pytest
 from small_models import PRINTED
@@ -17,3 +18,14 @@ def test_it_has_the_representative_agents_steady_state_and_its_goods_market_clea
     )
     changes = solution.impulse_responses(100)["eta"] * levels
     np.testing.assert_allclose(changes[uses].sum(axis=1), changes["output"], atol=1e-10)
+
+
+@pytest.mark.slow
+def test_a_project_that_starts_free_has_the_likelihood_and_gradient_of_the_limit(growth):
+    """Nothing in the last period then determines the newest project."""
+    whittle = rbc.Whittle(with_households(60), growth)
+    both = jax.jit(jax.value_and_grad(lambda first: whittle({"phi": [first, 0.28, 0.48 - first, 0.24]})))
+    (at_zero, slope), (nearby, _) = both(0.0), both(1e-6)
+    assert slope == pytest.approx(float(nearby - at_zero) / 1e-6, rel=1e-2)
+    held = rbc.Whittle(whittle.model.with_values({"phi": [0, 0.28, 0.48, 0.24]}), growth)
+    assert held({}) == pytest.approx(float(at_zero), abs=1e-4)

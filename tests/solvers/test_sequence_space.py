@@ -43,7 +43,15 @@ def test_objectives_and_their_gradients_agree(objective_of, models, sample):
     np.testing.assert_allclose(*results, rtol=1e-8)
 
 
-@pytest.mark.parametrize(("name", "params"), [("hansen", {}), ("time-to-build", PRINTED), ("rank", {})])
+@pytest.mark.parametrize(
+    ("name", "params"),
+    [
+        ("hansen", {}),
+        ("time-to-build", PRINTED),
+        ("time-to-build", {"phi": [0, 0.3, 0.5, 0.2]}),
+        ("rank", {}),
+    ],
+)
 def test_a_built_in_has_the_same_likelihood(name, params):
     model = rbc.load_model(name)
     data = rbc.solve(model, params).simulate(100)[list(model.observables)]

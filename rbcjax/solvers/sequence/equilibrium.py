@@ -23,6 +23,7 @@ from rbcjax.linalg.quadratic import UNIT_ROOT_MARGIN
 from rbcjax.linalg.stacked import LAG, LEAD, NOW
 from rbcjax.model.equations import Equations
 from rbcjax.model.households.sector import sector_in
+from rbcjax.runtime.arrays import AnyArray
 from rbcjax.runtime.status import Status
 from rbcjax.solvers.perturbation.first_order import Linearisation
 from rbcjax.solvers.sequence.structure import Structure
@@ -30,6 +31,7 @@ from rbcjax.solvers.sequence.structure import Structure
 _TOLERANCE = 1e-13
 # The rough solution discounts the last period by this factor, which keeps it away from any unit root.
 _DISCOUNT = 0.5
+_ANCHOR = 1e-6
 # The roots of persistent variables turn the determinant quickly near frequency zero.
 _LOW_FREQUENCIES = np.geomspace(1e-8, 1, 48, endpoint=False)
 
@@ -64,6 +66,17 @@ def dated_matrices(equations: Equations, linear: Linearisation) -> Array:
     states, forward = (np.array(positions, int) for positions in equations.timing)
     empty = jnp.zeros_like(linear.now)
     return jnp.stack([empty.at[:, states].set(linear.lag), linear.now, empty.at[:, forward].set(linear.lead)])
+
+
+def anchor_of(dated: AnyArray) -> Array:
+    """A slight change in the last period's equations, which is lost in the error of the truncation.
+
+    It settles a variable that only later equations determine, such as a project that is free when it starts.
+    """
+    sizes = lax.stop_gradient(jnp.abs(jnp.asarray(dated)).sum(axis=0))
+    of_rows = sizes.max(axis=1, keepdims=True)
+    of_columns = (sizes / jnp.where(of_rows > 0, of_rows, 1)).max(axis=0, keepdims=True)
+    return _ANCHOR * of_rows * np.random.default_rng(0).uniform(-1, 1, sizes.shape) * of_columns
 
 
 class SequenceSystem(NamedTuple):
@@ -131,8 +144,11 @@ class SequenceSystem(NamedTuple):
     def solved(self, known: Array, forcing: Array, rough: Callable[[Array], Array]) -> Array:
         """The path whose residuals are -`forcing`. It has the other variables as in `known`."""
 
+        anchor = anchor_of(self.dated[:, self.rows][:, :, self.columns])
+
         def of_unknowns(unknowns: Array) -> Array:
-            return rough(self.residuals(jnp.zeros_like(known).at[:, self.columns].add(unknowns)))
+            residuals = self.residuals(jnp.zeros_like(known).at[:, self.columns].add(unknowns))
+            return rough(residuals.at[-1].add(anchor @ unknowns[-1]))
 
         unknowns = solve_iteratively(of_unknowns, -rough(self.residuals(known) + forcing), _TOLERANCE)
         return known.at[:, self.columns].set(unknowns, unique_indices=True)

@@ -25,7 +25,12 @@ from rbcjax.solvers.perturbation.first_order import (
     trend_names,
     typical_shocks,
 )
-from rbcjax.solvers.sequence.equilibrium import SequenceSystem, dated_matrices, equilibrium_responses
+from rbcjax.solvers.sequence.equilibrium import (
+    SequenceSystem,
+    anchor_of,
+    dated_matrices,
+    equilibrium_responses,
+)
 from rbcjax.solvers.sequence.households import (
     Fixed,
     Stage,
@@ -92,12 +97,15 @@ def _stacked_responses(equations: Equations, linear: Linearisation, horizon: int
     # In the last period, each variable is expected to stay where it is.
     at_end = jnp.outer(np.arange(horizon) == horizon - 1, linear.lead.ravel())
     entries = jnp.hstack([jnp.tile(usual, (horizon, 1)), at_end])
+    matrices = dated_matrices(equations, linear)
+    anchor = anchor_of(matrices)
+    entries = entries.at[-1, linear.lag.size : linear.lag.size + size**2].add(anchor.ravel())
     forcing = jnp.pad(linear.shock[None], [(0, horizon - 1), (0, 0), (0, 0)])
     responses = jax.vmap(partial(Stacked(size, places).solve, entries), 2, 2)(-forcing)
 
     everything = np.arange(size)
-    system = SequenceSystem(dated_matrices(equations, linear), [], everything, everything)
-    residuals = jax.vmap(system.residuals, 2, 2)(responses) + forcing
+    system = SequenceSystem(matrices, [], everything, everything)
+    residuals = jax.vmap(system.residuals, 2, 2)(responses) + forcing.at[-1].add(anchor @ responses[-1])
     largest = jnp.abs(responses).max(axis=0)
     terms = jnp.abs(system.dated).sum(axis=0) @ (largest + 1e-6 * largest.max(axis=0, keepdims=True))
     return responses, jnp.all(jnp.abs(residuals).max(axis=0) <= _ACCURATE * terms)

@@ -5,10 +5,12 @@ It takes one dense factorisation. After that, a solution is one product of a mat
 
 from typing import NamedTuple
 
+import jax
 import numpy as np
 from jax import Array
 
 from rbcjax.linalg.stacked import LAG, LEAD, NOW
+from rbcjax.solvers.sequence.equilibrium import anchor_of
 from rbcjax.solvers.sequence.structure import Structure
 
 # With more unknowns, the factorisation takes too much time and memory.
@@ -41,6 +43,8 @@ def multipliers_of(
     for equation, inputs, jacobian in responses:
         matrix[equation][:, inputs] -= np.asarray(jacobian)
     matrix, n_unknowns = matrix[rows], len(rows) * horizon
+    with jax.core.eval_context():
+        matrix[:, -1, columns, -1] += np.asarray(anchor_of(dated[:, rows][:, :, columns]))
     on_impact = on_shocks[rows, None] * (periods == 0)[:, None]
     given = np.hstack(
         [matrix[:, :, structure.exogenous].reshape(n_unknowns, -1), on_impact.reshape(n_unknowns, -1)]
