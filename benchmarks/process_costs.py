@@ -6,13 +6,13 @@ from pathlib import Path
 
 
 def best_time(work, repeats=5):
-    """The first call's time, which has any compilation, and the least of the others."""
+    """The first call's time, which has any compilation, and the least of any others."""
     times = []
     for _ in range(repeats + 1):
         start = time.perf_counter()
         work()
         times.append(time.perf_counter() - start)
-    return {"first": times[0], "best": min(times[1:])}
+    return {"first": times[0], "best": min(times[1:] or times)}
 
 
 def peak_megabytes():

@@ -205,7 +205,7 @@ def timings(economy, values, data):
         groups = ["eis", "sigma_e"], ["kappa", "phi_pi"], of_shocks
         ways = {"gradient, by stages": groups, "gradient, all solved again": ([*chain(*groups)], [], [])}
         for name, way in ways.items():
-            times[name] = best_time(partial(differences, economy, values, data, *way), 1)
+            times[name] = best_time(partial(differences, economy, values, data, *way), 0)
     return times | {"megabytes": peak_megabytes()}
 
 

@@ -15,6 +15,7 @@ import jax
 import numpy as np
 from jax.extend.core import ClosedJaxpr, Jaxpr, Literal
 
+from rbcjax.linalg.native.kernel import NativeKernel
 from rbcjax.model.graph import Graph
 
 _PLAIN = (type(None), bool, int, float, complex, str, bytes, enum.Enum, np.dtype)
@@ -72,7 +73,7 @@ def _text_of_object(value: Any) -> str:
         return unique_digest()
     if type(value).__name__ in _PRINTED_IN_FULL:
         return repr(value)
-    if dataclasses.is_dataclass(value) and not callable(value):
+    if dataclasses.is_dataclass(value) and (isinstance(value, NativeKernel) or not callable(value)):
         fields = [getattr(value, field.name) for field in dataclasses.fields(value)]
         return _text([type(value).__name__, *fields])
     return unique_digest()

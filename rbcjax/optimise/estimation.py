@@ -24,6 +24,8 @@ from rbcjax.runtime.notes import Note
 _CONVERGED_GAIN = 1e-5
 # At the edge of a jump the gradient is not zero. This gain is that of a step of one standard error.
 _CONVERGED_GAIN_AT_A_JUMP = 0.5
+# The jumps that come from a grid of assets are much smaller.
+_CONVERGED_GAIN_ON_A_GRID = 0.02
 MOST_REWEIGHTINGS = 100
 
 
@@ -132,6 +134,8 @@ def estimate_in(
         for row in shape.flat
     ]
     tolerated_gain = _CONVERGED_GAIN_AT_A_JUMP if objective.is_discontinuous else _CONVERGED_GAIN
+    if objective.model.can_jump:
+        tolerated_gain = _CONVERGED_GAIN_ON_A_GRID
     converged = not shape.is_on_edge and shape.expected_gain < tolerated_gain
     loglik, evidence, errors, notes, biases = best.value, None, None, list[Note](), {}
     if batch.has_prior:

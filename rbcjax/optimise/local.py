@@ -18,6 +18,9 @@ from rbcjax.runtime.arrays import AnyArray, Tree
 from rbcjax.runtime.chunks import free_cores, is_on_cpu, on_all_cores
 from rbcjax.runtime.progress import Advance, silent
 
+# Where the solution has small jumps, smaller gains are lost among them, and each costs a long line search.
+_AMONG_JUMPS = Stopping(tolerance=1e-5)
+
 _DIFFERENCE_STEP = 1e-5
 # Coordinates are about one unit wide, so a flatter direction must not be stretched further.
 _LEAST_CURVATURE = 4.0
@@ -68,7 +71,8 @@ def maximise_locally(
         coordinates = even_coordinates(batch, region, starts[np.argmax(batch.values(starts))])
     else:
         coordinates = Coordinates.around(region, starts)
-    return _no_worse(batch, starts, datasets, ascend(batch, coordinates, starts, datasets, advance))
+    stopping = _AMONG_JUMPS if batch.objective.model.can_jump else Stopping()
+    return _no_worse(batch, starts, datasets, ascend(batch, coordinates, starts, datasets, advance, stopping))
 
 
 def maximise_many(

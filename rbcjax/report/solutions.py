@@ -110,7 +110,7 @@ def _summary(solution: Solution) -> list[str]:
     lines = [f"{name} meets the Blanchard-Kahn conditions: it has a unique stable solution."]
     if solution.households:
         lines = [f"{name} has a unique stable solution: the winding number of its equations is zero."]
-    if isinstance(solution.process, MovingAverage):
+    if not solution.model.has_state_space and isinstance(solution.process, MovingAverage):
         lines.append(f"It is solved in sequence space, over {len(solution.process.responses):,} periods.")
     if solution.households and len(solution.derived):
         values = listing(f"{name} = {value:.6g}" for name, value in solution.derived.items())

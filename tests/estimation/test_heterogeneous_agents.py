@@ -29,3 +29,11 @@ def test_a_project_that_starts_free_has_the_likelihood_and_gradient_of_the_limit
     assert slope == pytest.approx(float(nearby - at_zero) / 1e-6, rel=1e-2)
     held = rbc.Whittle(whittle.model.with_values({"phi": [0, 0.28, 0.48, 0.24]}), growth)
     assert held({}) == pytest.approx(float(at_zero), abs=1e-4)
+    # From one steady state, every other one is found too.
+    vectors = [
+        whittle.model.parameters.checked({"phi": list(phi)})
+        for phi in np.random.default_rng(0).dirichlet([1] * 4, 16)
+    ]
+    nearby = whittle.holding(vectors[0], whittle.model.free)
+    status_at = jax.jit(lambda vector: nearby.kernel(vector, nearby.arrays).status)
+    assert [status_at(vector) for vector in vectors] == [rbc.Status.OK] * 16

@@ -9,13 +9,16 @@ from jax import Array
 
 from rbcjax.model.definition import Definition, Names, dry_run, require_distinct, with_derived
 from rbcjax.model.digest import digest_of
-from rbcjax.model.equations import STEADY_TOLERANCE, Equations, Values
+from rbcjax.model.equations import Equations, Values
 from rbcjax.model.households.block import MARGINAL_VALUE, Block, Households
 from rbcjax.model.households.equilibrium import MISS_IN_TOLERANCES, steady_economy
 from rbcjax.model.households.sector import Sector, sector_in
 from rbcjax.parameters.declarations import Parameter
 from rbcjax.runtime.arrays import Scalar
 from rbcjax.runtime.errors import ModelError, listing, require_known
+
+# An equation that follows from a target can miss by much more than the target does.
+_ROOM_FOR_EQUATIONS = 1000
 
 
 def _inspected(households: Households, definition: Definition) -> tuple[Block, str]:
@@ -83,7 +86,7 @@ def with_households(equations: Equations, definition: Definition, blocks: tuple[
         equations,
         functions_digest=digest_with(equations.functions_digest),
         current_digest=lambda: digest_with(of_equations()),
-        steady_tolerance=max(STEADY_TOLERANCE, 10 * MISS_IN_TOLERANCES * sector.tolerance),
+        steady_tolerance=min(_ROOM_FOR_EQUATIONS * MISS_IN_TOLERANCES * sector.tolerance, 1e-3),
     )
     return _with_sector(digested, sector)
 
