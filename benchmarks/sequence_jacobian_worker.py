@@ -204,6 +204,8 @@ def timings(economy, values, data):
         of_shocks = [name for pair in economy.drivers.values() for name in pair]
         groups = ["eis", "sigma_e"], ["kappa", "phi_pi"], of_shocks
         ways = {"gradient, by stages": groups, "gradient, all solved again": ([*chain(*groups)], [], [])}
+        # Numba compiles the likelihood in its first call.
+        differences(economy, values, data, [], [], [])
         for name, way in ways.items():
             times[name] = best_time(partial(differences, economy, values, data, *way), 0)
     return times | {"megabytes": peak_megabytes()}
