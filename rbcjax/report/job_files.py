@@ -37,7 +37,7 @@ _ROBUST_TABLES = ("outliers", "volatility")
 _RECURSIVE_TABLES = "recursive_(summary|scores|forecasts|estimates)"
 _PATH_TABLES = "path_(overview|levels|deviations|shocks|binds|unconstrained)"
 _OUTPUT_TABLES = (f"({'|'.join(OUTPUTS)})_bands", "variance_shares", "(moments|correlations)_summary")
-_HOUSEHOLD_TABLES = "(wealth|by_wealth|wealth_distribution|wealth_responses).*"
+_HOUSEHOLD_TABLES = "(wealth|by_wealth).*"
 # Regular expressions for the names of each job's tables.
 TABLES: dict[type, list[str]] = {
     SolveOptions: ["steady_state", "rules", "linear_rules", "responses", "responses_.+", _HOUSEHOLD_TABLES],

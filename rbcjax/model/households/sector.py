@@ -52,6 +52,12 @@ class Sector:
             return np.zeros(0, int)
         return self.positions([n for n in self.definition.variables if n not in self.definition.aggregates])
 
+    @property
+    def inputs_by_equation(self) -> dict[int, np.ndarray]:
+        """By the row of each aggregate's equation, the positions of the variables that its block reads."""
+        inputs = [self.positions(block.inputs) for block in self.blocks for _ in block.aggregates]
+        return dict(enumerate(inputs, start=len(self.definition.variables) - len(inputs)))
+
     def levels(self, variables: Array, names: Sequence[str] | Mapping[str, str]) -> Array:
         """Those of `names`, from all variables on the last axis."""
         positions = self.positions(names)

@@ -27,12 +27,10 @@ from rbcjax.runtime.status import Status
 from rbcjax.solvers.paths.newton import Accuracy, Outcome, unsolved_error
 from rbcjax.solvers.paths.scenario import Scenario
 from rbcjax.solvers.paths.solver import Computed, first_outcome, plain_outcome, shock_values
-from rbcjax.solvers.sequence.equilibrium import SequenceSystem
 from rbcjax.solvers.sequence.failures import LONGER_GRID, household_failure, steady_state_failure
 from rbcjax.solvers.sequence.households import MOST_BEYOND_GRID, beyond_grid, sector_of, stage_at
-from rbcjax.solvers.sequence.linear import linearisation_at, stage_status
+from rbcjax.solvers.sequence.linear import checked_system, linearisation_at
 from rbcjax.solvers.sequence.solver import SequenceSpace
-from rbcjax.solvers.sequence.structure import structure_of
 
 # Each of Newton's steps is found to this share, and derivatives to the next.
 _ROUGH_STEP = 1e-2
@@ -68,9 +66,7 @@ def _rest_at(model: StructuralModel, parameters: Values, horizon: int) -> _Rest:
     economy = steady_economy(sector, parameters)
     frozen = lax.stop_gradient((parameters, economy))
     stage, linear = stage_at(model, horizon, *frozen, in_turn=True), linearisation_at(model, *frozen)
-    core = SequenceSystem.of(model.equations, structure_of(model), linear, stage.jacobians)
-    status = stage_status(stage.status, linear)
-    status = jnp.where(status == Status.OK, core.determinacy(horizon), status)
+    core, status = checked_system(model, horizon, linear, stage)
     everything = np.arange(len(linear.steady))
     whole = core._replace(rows=everything, columns=everything)
     rough = whole.rough_solver(horizon)

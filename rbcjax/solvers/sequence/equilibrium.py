@@ -92,10 +92,8 @@ class SequenceSystem(NamedTuple):
     def of(
         cls, equations: Equations, structure: Structure, linear: Linearisation, jacobians: Sequence[Array]
     ) -> "SequenceSystem":
-        sector = sector_in(equations)
-        inputs = [sector.positions(block.inputs) for block in sector.blocks for _ in block.aggregates]
-        own_rows = range(len(equations.variables) - len(inputs), len(equations.variables))
-        responses = list(map(Response.of, own_rows, inputs, jacobians))
+        inputs = sector_in(equations).inputs_by_equation
+        responses = list(map(Response.of, inputs, inputs.values(), jacobians))
         return cls(dated_matrices(equations, linear), responses, structure.core_equations, structure.core)
 
     @property

@@ -203,14 +203,21 @@ def from_stage(
 compiled_from_stage = large_jit(from_stage, (0, 1, 2))
 
 
+def checked_system(
+    model: StructuralModel, horizon: int, linear: Linearisation, stage: Stage
+) -> tuple[SequenceSystem, Array]:
+    """The equations of all periods, and whether they have a steady state and one stable solution."""
+    system = SequenceSystem.of(model.equations, structure_of(model), linear, stage.jacobians)
+    status = stage_status(stage.status, linear)
+    return system, jnp.where(status == Status.OK, system.determinacy(horizon), status)
+
+
 @partial(large_jit, static_argnums=(0, 1))
 def _system_parts(
     model: StructuralModel, horizon: int, vector: Array, stage: Stage
 ) -> tuple[Array, Array, list[Array], Array]:
     linear = linearisation_at(model, model.values_at(vector), stage.economy)
-    system = SequenceSystem.of(model.equations, structure_of(model), linear, stage.jacobians)
-    status = stage_status(stage.status, linear)
-    status = jnp.where(status == Status.OK, system.determinacy(horizon), status)
+    system, status = checked_system(model, horizon, linear, stage)
     return system.dated, linear.shock, [response.jacobian for response in system.responses], status
 
 
@@ -225,10 +232,9 @@ def known_multipliers(model: StructuralModel, horizon: int, fixed: Fixed) -> Mul
         )
     if status != Status.OK:
         return None
-    inputs = [sector.positions(block.inputs) for block in sector.blocks for _ in block.aggregates]
-    own_rows = range(len(on_shocks) - len(inputs), len(on_shocks))
+    inputs = sector.inputs_by_equation
     return multipliers_of(
-        structure_of(model), dated, on_shocks, list(zip(own_rows, inputs, jacobians, strict=True))
+        structure_of(model), dated, on_shocks, list(zip(inputs, inputs.values(), jacobians, strict=True))
     )
 
 

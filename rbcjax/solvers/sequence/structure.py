@@ -135,9 +135,8 @@ def structure_of(model: StructuralModel) -> Structure:
     is_reported = ~np.asarray(is_read.any(axis=(0, 1)))[aggregates]
     own_rows = len(sources) + np.arange(len(aggregates))
     is_read[NOW, own_rows, aggregates] = True
-    inputs = [block.inputs for block in sector.blocks for _ in block.aggregates]
-    for own_row, read in zip(own_rows, inputs, strict=True):
-        is_read[NOW, own_row, sector.positions(read)] = True
+    for own_row, inputs in sector.inputs_by_equation.items():
+        is_read[NOW, own_row, inputs] = True
     exogenous_equations, exogenous = _exogenous_block(is_read, len(sources))
     everything = np.arange(len(names))
     read_by_households = _read_by_households(sector)
